@@ -1,0 +1,58 @@
+import { toReply } from '../http/content.js';
+import type { Exchange } from '../http/exchange.js';
+import type { Reply } from '../http/reply.js';
+import type { Traits } from './modifiers.js';
+
+/** A Reply now or later. Nothing on the way makes a promise unless it has been given one. */
+export type Answer = Reply | Promise<Reply>;
+
+/** Headers that describe one body, and would be untrue of the error page or redirect that replaces it. */
+export const OF_THE_BODY = /^(?:content-(?:type|encoding|language|disposition|range|location)|etag|last-modified)$/;
+const NOT_A_COOKIE = /^(?!set-cookie$)/;
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && value !== null && 'then' in value && typeof value.then === 'function';
+}
+
+/** Makes the Reply for a returned value. `status` is used unless `req.response` has one. */
+export function answer(
+  exchange: Exchange,
+  value: unknown,
+  status: number | undefined,
+  traits: Traits | undefined,
+): Answer {
+  const { draft } = exchange;
+  const knownType =
+    typeof value === 'string'
+      ? undefined
+      : () => draft?.earlyHeaders.get('content-type') ?? traits?.headers?.get('content-type');
+  const reply = toReply(exchange, value, draft?.earlyStatus ?? status, knownType);
+  return reply instanceof Promise
+    ? reply.then((made) => complete(exchange, made, traits))
+    : complete(exchange, reply, traits);
+}
+
+/** Adds the headers that a reply lacks: first from `req.response`, then from modifiers, and last its default type. */
+export function complete(exchange: Exchange, reply: Reply, traits: Traits | undefined, skip?: RegExp): Reply {
+  const { headers } = reply;
+  withdraw(exchange);
+  if (exchange.draft) headers.fill(exchange.draft.earlyHeaders);
+  if (traits?.headers) headers.fill(traits.headers, skip);
+  const at = headers.find('content-type');
+  if (at < 0) {
+    if (reply.type !== undefined) headers.list.push('content-type', reply.type);
+  } else if (reply.type?.endsWith('utf-8') && /^text\/[^;]*$/i.test(headers.list[at + 1] ?? '')) {
+    headers.list[at + 1] += '; charset=utf-8';
+  }
+  exchange.reply = reply;
+  return reply;
+}
+
+/** Sets aside a reply that middleware is replacing. Its cookies live on. */
+export function withdraw(exchange: Exchange): void {
+  if (!exchange.reply) return;
+  const { earlyHeaders } = exchange.request.response;
+  earlyHeaders.remove('set-cookie');
+  earlyHeaders.fill(exchange.reply.headers, NOT_A_COOKIE);
+  exchange.reply = undefined;
+}

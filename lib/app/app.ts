@@ -1,0 +1,165 @@
+import { type FetchContext, FetchExchange } from '../hosts/fetch.js';
+import { NodeExchange, type NodeRequest, type NodeResponse } from '../hosts/node.js';
+import { checkStatus } from '../http/errors.js';
+import type { Exchange } from '../http/exchange.js';
+import { checkLimits, type Limits } from '../http/limits.js';
+import type { UrlArgument, UrlTarget } from '../http/request.js';
+import type { PatternSource } from '../routing/pattern.js';
+import { type AnyVerb, type Before, declare, type ErrorPage, register, type Verb } from './decorators.js';
+import { dispatch } from './dispatch.js';
+import type { Logger } from './log.js';
+import { type Middleware, methodsOf, Registry } from './registry.js';
+import { infoOf, placedRoutes, type RouteInfo, urlFor } from './urls.js';
+
+export interface AppOptions {
+  /** Show traces and routes on error pages. Never in production. */
+  debug?: boolean;
+  limits?: Partial<Limits>;
+  /** Where failures and warnings go. The default is `console`. */
+  logger?: Logger;
+}
+
+/** An app is a Node listener. Its methods are bound, so they can be passed around alone. */
+export interface App {
+  (req: NodeRequest, res: NodeResponse, next?: () => void): void;
+  /** @example get('^hello/(.+)$', (req, name) => html`Hello, ${name}!`); */
+  readonly get: Verb;
+  readonly post: Verb;
+  readonly put: Verb;
+  readonly patch: Verb;
+  readonly del: Verb;
+  /** @example route(['GET', 'POST'], '^search$', (req) => find(req.param('q'))); */
+  readonly route: AnyVerb;
+  /** @example error(404, (req) => html`${req.fullpath} was not found.`); */
+  readonly error: ErrorPage;
+  /** @example before('^admin/', (req) => { if (!isAdmin(req)) throw new Forbidden(); }); */
+  readonly before: Before;
+  /** @example use(async (req, next) => { (await next()).headers.set('Server', 'Dewberry'); }); */
+  use(middleware: Middleware): Middleware;
+  /** @example app.mount('/shop', shop); */
+  mount(prefix: string, other: App): void;
+  /** Serves the decorated methods of an instance. @example app.register(new Notes(database)); */
+  register<Instance extends object>(instance: Instance): Instance;
+  /** @example app.urlFor(Site.hello, 'Ann', { lang: 'fr' }); // '/hello/Ann?lang=fr' */
+  urlFor(target: UrlTarget, ...values: UrlArgument[]): string;
+  /** For Fetch hosts. @example Bun.serve({ fetch: app.fetch }); */
+  fetch(request: Request, context?: FetchContext | object): Promise<Response>;
+  /** For tests. @example const response = await app.request('/hello/Ann'); */
+  request(path: string | URL, init?: RequestInit): Promise<Response>;
+  readonly routes: RouteInfo[];
+  get limits(): Limits;
+  set limits(changes: Partial<Limits>);
+  debug: boolean;
+  logger: Logger;
+  /** @internal */
+  readonly registry: Registry;
+  /** @internal The listener in two steps, so that a server can prepare the exchange between them. */
+  readonly host: { exchange(req: NodeRequest, res: NodeResponse): Exchange; dispatch(exchange: Exchange): void };
+}
+
+/**
+ * Makes an app apart from the module-level one.
+ * @example const shop = createApp({ limits: { body: 65_536 } });
+ */
+export function createApp(options: AppOptions = {}): App {
+  const registry = new Registry();
+
+  const route = (methods: string | readonly string[], source: PatternSource, ...rest: unknown[]): unknown => {
+    const list = methodsOf(methods);
+    const pattern = registry.compile(source);
+    return declare(
+      registry,
+      (action) => {
+        for (const method of list) registry.addRoute(method, pattern, action);
+      },
+      rest,
+    );
+  };
+
+  const fetch: App['fetch'] = (request, context) =>
+    new Promise((resolve) => dispatch(new FetchExchange(request, context, resolve), registry));
+
+  const members = {
+    registry,
+    host: {
+      exchange: (req: NodeRequest, res: NodeResponse): Exchange => new NodeExchange(req, res, undefined),
+      dispatch: (exchange: Exchange): void => dispatch(exchange, registry),
+    },
+    route,
+    get: route.bind(undefined, 'GET'),
+    post: route.bind(undefined, 'POST'),
+    put: route.bind(undefined, 'PUT'),
+    patch: route.bind(undefined, 'PATCH'),
+    del: route.bind(undefined, 'DELETE'),
+    error(...args: unknown[]): unknown {
+      const given = typeof args[0] === 'function' ? undefined : args.shift();
+      const status = given === undefined ? undefined : checkStatus(Number(given));
+      return declare(registry, (action) => registry.addPage(status, action), args);
+    },
+    before(...args: unknown[]): unknown {
+      const pattern = isPattern(args[0]) ? registry.compile(args[0]) : undefined;
+      return declare(registry, (action) => registry.hooks.push({ ...action, pattern }), pattern ? args.slice(1) : args);
+    },
+    use(middleware: Middleware): Middleware {
+      if (typeof middleware !== 'function' || middleware.length > 2) {
+        throw new TypeError(
+          'use() takes one (req, next) function. For (req, res, next) middleware, write use(connect(middleware))',
+        );
+      }
+      registry.middleware.push(middleware);
+      return middleware;
+    },
+    mount(prefix: string, other: App): void {
+      if (!(other?.registry instanceof Registry))
+        throw new TypeError('mount() takes a prefix and an app from this copy of Dewberry, made by createApp()');
+      registry.mount(prefix, other.registry);
+    },
+    register<Instance extends object>(instance: Instance): Instance {
+      register(registry, instance);
+      return instance;
+    },
+    urlFor: (target: UrlTarget, ...values: UrlArgument[]): string => urlFor([{ registry, mount: '' }], target, values),
+    fetch,
+    async request(path: string | URL, init?: RequestInit): Promise<Response> {
+      const url = /^https?:\/\//.test(String(path)) ? path : `http://localhost/${String(path).replace(/^\//, '')}`;
+      return fetch(new Request(url, { duplex: 'half', ...init }), { ip: '127.0.0.1' });
+    },
+    get routes(): RouteInfo[] {
+      return placedRoutes(registry).map(infoOf);
+    },
+    get limits(): Limits {
+      return registry.limits;
+    },
+    set limits(changes: Partial<Limits>) {
+      Object.assign(registry.limits, checkLimits(changes));
+    },
+    get debug(): boolean {
+      return registry.debug;
+    },
+    set debug(on: boolean) {
+      registry.debug = on;
+    },
+    get logger(): Logger {
+      return registry.logger;
+    },
+    set logger(logger: Logger) {
+      registry.logger = logger;
+    },
+  };
+  members.limits = options.limits ?? {};
+  members.debug = options.debug ?? false;
+  members.logger = options.logger ?? console;
+
+  const listener = (req: NodeRequest, res: NodeResponse, next?: () => void): void =>
+    dispatch(new NodeExchange(req, res, next), registry);
+  // Each registering member is one function that serves all of its overloads.
+  return Object.defineProperties(listener, Object.getOwnPropertyDescriptors(members)) as App;
+}
+
+function isPattern(value: unknown): value is PatternSource {
+  return (
+    typeof value === 'string' ||
+    value instanceof RegExp ||
+    (typeof value === 'object' && value !== null && 'unsafe' in value)
+  );
+}

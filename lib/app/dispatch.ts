@@ -1,0 +1,183 @@
+import { HTTPError, isHTTPError, NotFound } from '../http/errors.js';
+import type { Exchange } from '../http/exchange.js';
+import { type Limits, overLimit } from '../http/limits.js';
+import { decodePath, withoutLeadingSlashes } from '../http/path.js';
+import { Reply } from '../http/reply.js';
+import { engineLoading } from '../routing/linear.js';
+import { capturesOf } from '../routing/pattern.js';
+import { type Answer, answer, complete, isThenable } from './answer.js';
+import { beforeDeadline } from './deadline.js';
+import { fail, pageFor } from './failure.js';
+import type { Traits } from './modifiers.js';
+import type { Found, Registry, Route } from './registry.js';
+import { Visit } from './visit.js';
+
+/** Takes a request the whole way: middleware, match, read body, before hooks, handler, Reply, host. */
+export function dispatch(exchange: Exchange, registry: Registry): void {
+  let path = withoutLeadingSlashes(exchange.rawPath);
+  let refusal: unknown;
+  try {
+    if (exchange.rawPath.length > registry.limits.path) throw overLimit('path', registry.limits);
+    path = decodePath(path);
+  } catch (failure) {
+    refusal = failure; // Middleware, such as a log, still sees the request.
+  }
+  const visit = new Visit(registry, path, '', undefined);
+  exchange.enter(visit);
+  const reply = arrive(exchange, visit, refusal);
+  if (reply instanceof Promise) reply.then((made) => exchange.send(made));
+  else exchange.send(reply);
+}
+
+function arrive(exchange: Exchange, visit: Visit, refusal?: unknown): Answer {
+  const { registry } = visit;
+  if (registry.unchecked) registry.warnOfUnserved();
+  exchange.limits = registry.limits;
+  return pass(exchange, visit, 0, refusal);
+}
+
+function pass(exchange: Exchange, visit: Visit, index: number, refusal: unknown): Answer {
+  const middleware = visit.registry.middleware[index];
+  if (middleware === undefined) return refusal === undefined ? route(exchange, visit) : fail(exchange, visit, refusal);
+  let inner: Promise<Reply> | undefined;
+  const next = (): Promise<Reply> => {
+    inner ??= Promise.resolve(pass(exchange, visit, index + 1, refusal));
+    return inner;
+  };
+  const returned = (value: unknown): Answer =>
+    value === undefined && inner ? inner : conclude(exchange, visit, value, undefined);
+  try {
+    const value = middleware(exchange.request, next);
+    if (value === inner && inner) return inner;
+    return isThenable(value)
+      ? Promise.resolve(value).then(returned, (failure) => fail(exchange, visit, failure))
+      : returned(value);
+  } catch (failure) {
+    return fail(exchange, visit, failure);
+  }
+}
+
+function route(exchange: Exchange, visit: Visit): Answer {
+  const loading = engineLoading();
+  if (loading)
+    return loading.then(
+      () => route(exchange, visit),
+      (failure) => fail(exchange, visit, failure),
+    );
+  const found = visit.registry.find(exchange.method, visit.path);
+  if (found === undefined) return unmatched(exchange, visit);
+  const { traits } = found.route;
+  visit.traits = traits;
+  let value: unknown;
+  try {
+    value = found.route.child ? descend(exchange, visit, found, found.route.child) : handle(exchange, visit, found);
+    if (!isThenable(value)) return conclude(exchange, visit, value, visit.traits);
+  } catch (failure) {
+    return fail(exchange, visit, failure, visit.traits);
+  }
+  return (traits.timeout === undefined ? Promise.resolve(value) : beforeDeadline(exchange, traits.timeout, value)).then(
+    (settled) => conclude(exchange, visit, settled, visit.traits),
+    (failure) => fail(exchange, visit, failure, visit.traits),
+  );
+}
+
+function unmatched(exchange: Exchange, visit: Visit): Answer {
+  const allow = visit.registry.allowed(exchange.method, visit.path);
+  if (allow !== undefined) {
+    const message = `This path takes ${allow}`;
+    return fail(
+      exchange,
+      visit,
+      new HTTPError(exchange.method === 'OPTIONS' ? 204 : 405, message, { headers: { allow } }),
+    );
+  }
+  if (!exchange.fallsThrough || pageFor(visit, 404, false)) return fail(exchange, visit, new NotFound());
+  const reply = new Reply(404, null);
+  reply.unmatched = true;
+  return complete(exchange, reply, undefined);
+}
+
+function handle(exchange: Exchange, visit: Visit, { route, match }: Found): unknown {
+  const { pattern, traits } = route;
+  const captures = capturesOf(match);
+  exchange.route = { pattern: visit.mount ? `${visit.mount} ${pattern.source}` : pattern.source, names: pattern.names };
+  exchange.captures = captures;
+  if (traits.limits) {
+    exchange.limits = limitsOf(visit.registry, route);
+    if (exchange.rawPath.length > exchange.limits.path) throw overLimit('path', exchange.limits);
+  }
+  const reading = exchange.hasBody() ? exchange.body.parse() : undefined;
+  // The usual request has nothing to wait for and no hooks, and is spared the closures below.
+  if (!reading && visit.registry.hooks.length === 0 && !traits.check && !traits.rescue)
+    return route.run(exchange.request, ...captures);
+
+  const run = (): unknown => {
+    visit.traits = traits;
+    if (traits.timeout !== undefined) exchange.signal.throwIfAborted();
+    return traits.rescue
+      ? rescued(() => route.run(exchange.request, ...captures), traits.rescue)
+      : route.run(exchange.request, ...captures);
+  };
+  const checked = (): unknown => after(traits.check?.(exchange.request), run);
+  return after(reading, () => guarded(exchange, visit, 0, checked));
+}
+
+/** Enters a mounted app, behind the outer app's `before` hooks. Those get the body if an inner route will take it. */
+function descend(exchange: Exchange, visit: Visit, { match }: Found, child: NonNullable<Route['child']>): unknown {
+  const inner = new Visit(child.registry, visit.path.slice(match[0]?.length), visit.mount + child.mount, visit);
+  const enter = (): Answer => inner.during(exchange, () => arrive(exchange, inner));
+  if (visit.registry.hooks.length === 0) return enter();
+  const limits = exchange.hasBody() ? innerLimits(child.registry, exchange.method, inner.path) : undefined;
+  if (limits) exchange.limits = limits;
+  return after(limits && exchange.body.parse(), () => guarded(exchange, visit, 0, enter));
+}
+
+function innerLimits(registry: Registry, method: string, path: string): Limits | undefined {
+  const found = registry.find(method, path);
+  if (!found?.route.child) return found && limitsOf(registry, found.route);
+  return innerLimits(found.route.child.registry, method, path.slice(found.match[0]?.length));
+}
+
+function limitsOf(registry: Registry, route: Route): Limits {
+  return { ...registry.limits, ...route.traits.limits };
+}
+
+/** Runs the `before` hooks from `index` on, and then `last`, unless one of them answers. */
+function guarded(exchange: Exchange, visit: Visit, index: number, last: () => unknown): unknown {
+  const hook = visit.registry.hooks[index];
+  if (hook === undefined) return last();
+  visit.traits = hook.traits;
+  const match = hook.pattern ? hook.pattern.exec(visit.path) : [];
+  const value = match === null ? undefined : hook.run(exchange.request, ...capturesOf(match));
+  return after(value, (settled) =>
+    settled === undefined || settled === null ? guarded(exchange, visit, index + 1, last) : settled,
+  );
+}
+
+function after(value: unknown, then: (settled: unknown) => unknown): unknown {
+  return isThenable(value) ? Promise.resolve(value).then(then) : then(value);
+}
+
+function rescued(work: () => unknown, rescue: (failure: unknown) => unknown): unknown {
+  const returned = (value: unknown): unknown => (isHTTPError(value) ? rescue(value) : value);
+  const thrown = (failure: unknown): never => {
+    throw rescue(failure);
+  };
+  try {
+    const value = work();
+    return isThenable(value) ? Promise.resolve(value).then(returned, thrown) : returned(value);
+  } catch (failure) {
+    return thrown(failure);
+  }
+}
+
+function conclude(exchange: Exchange, visit: Visit, value: unknown, traits: Traits | undefined): Answer {
+  if (value instanceof Error) return fail(exchange, visit, value, traits);
+  if (exchange.reply && value === exchange.reply) return exchange.reply;
+  try {
+    const reply = answer(exchange, value, traits?.status, traits);
+    return reply instanceof Promise ? reply.catch((failure) => fail(exchange, visit, failure, traits)) : reply;
+  } catch (failure) {
+    return fail(exchange, visit, failure, traits);
+  }
+}

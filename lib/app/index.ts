@@ -1,0 +1,31 @@
+export { connect } from '../hosts/connect.js';
+export type { FetchContext } from '../hosts/fetch.js';
+export { type Content, json } from '../http/content.js';
+export type { Env } from '../http/env.js';
+export {
+  AppError,
+  BadRequest,
+  Forbidden,
+  HTTPError,
+  type HTTPErrorOptions,
+  NotFound,
+  type Problem,
+  Redirect,
+  Unauthorized,
+} from '../http/errors.js';
+export type { HeaderMap } from '../http/header-map.js';
+export { type Html, html, raw } from '../http/html.js';
+export type { Limits } from '../http/limits.js';
+export type { Param, Params } from '../http/params.js';
+export type { Reply } from '../http/reply.js';
+export { type Finish, Request, type State } from '../http/request.js';
+export type { CookieOptions } from '../http/response.js';
+export type { Captures } from '../routing/captures.js';
+export { unsafe } from '../routing/pattern.js';
+export { type App, type AppOptions, createApp } from './app.js';
+export type { Handler } from './decorators.js';
+export type { Logger } from './log.js';
+export { header, limits, type Modifier, named, status, timeout } from './modifiers.js';
+export { app, before, del, error, get, patch, post, put, route, use } from './module-app.js';
+export type { Middleware } from './registry.js';
+export type { RouteInfo } from './urls.js';

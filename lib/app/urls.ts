@@ -1,0 +1,112 @@
+import type { UrlArgument, UrlTarget } from '../http/request.js';
+import type { Engine } from '../routing/pattern.js';
+import { reverse } from '../routing/reverse.js';
+import type { AnyHandler } from './modifiers.js';
+import type { Registry, Route } from './registry.js';
+
+/** One entry of `app.routes`. */
+export interface RouteInfo {
+  /** `*` stands for any method. */
+  method: string;
+  pattern: string;
+  flags: string;
+  name: string | undefined;
+  engine: Engine;
+  /** Where the route's app is mounted: empty, or like `/shop`. */
+  mount: string;
+  handler: AnyHandler;
+}
+
+export interface PlacedRoute {
+  route: Route;
+  registry: Registry;
+  mount: string;
+}
+
+/** Every route in the order tried, with those of mounted apps in their mount's place. */
+export function placedRoutes(registry: Registry, mount = ''): PlacedRoute[] {
+  return registry.table.values.flatMap((route) =>
+    route.child ? placedRoutes(route.child.registry, mount + route.child.mount) : { route, registry, mount },
+  );
+}
+
+export function infoOf({ route: { method, pattern, traits, handler }, mount }: PlacedRoute): RouteInfo {
+  return {
+    method,
+    pattern: pattern.source,
+    flags: pattern.flags,
+    name: traits.name,
+    engine: pattern.engine,
+    mount,
+    handler,
+  };
+}
+
+/** Tries each app in turn, innermost first, and builds from the first of the target's routes that takes the values. */
+export function urlFor(
+  apps: { registry: Registry; mount: string }[],
+  target: UrlTarget,
+  values: UrlArgument[],
+): string {
+  for (const { registry, mount } of apps) {
+    const failures: unknown[] = [];
+    for (const placed of routesOf(target, registry, mount)) {
+      try {
+        return build(placed, values);
+      } catch (failure) {
+        failures.push(failure);
+      }
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+  throw new Error(
+    typeof target === 'string'
+      ? `No route is named ${target}: give it the name with named()`
+      : `The function ${target?.name} is not the handler of any route`,
+  );
+}
+
+function* routesOf(target: UrlTarget, registry: Registry, mount: string): Generator<PlacedRoute> {
+  const { values } = registry.table;
+  for (const route of values) {
+    if (typeof target === 'string' ? route.traits.name === target : route.handler === target)
+      yield { route, registry, mount };
+  }
+  for (const { child } of values) if (child) yield* routesOf(target, child.registry, mount + child.mount);
+}
+
+function build({ route, registry, mount }: PlacedRoute, values: UrlArgument[]): string {
+  const captures: (string | undefined)[] = [];
+  const query = new URLSearchParams();
+  for (const value of values) {
+    if (typeof value !== 'object' || value === null) captures.push(value?.toString());
+  }
+  while (captures.length > 0 && captures.at(-1) === undefined) captures.pop();
+  for (const value of values) {
+    if (value instanceof URLSearchParams) for (const [name, text] of value) query.append(name, text);
+    else if (Array.isArray(value)) throw new TypeError('urlFor takes captures one by one, not in an array');
+    else if (typeof value === 'object' && value !== null) {
+      for (const [name, item] of Object.entries(value)) {
+        const index = route.pattern.names.indexOf(name);
+        if (index >= 0 && captures[index] === undefined) captures[index] = item?.toString();
+        else appendField(query, name, item);
+      }
+    }
+  }
+  const path = reverse(route.pattern, captures, (built) => {
+    const winner = registry.find(route.method, built)?.route;
+    return winner === route
+      ? undefined
+      : `${JSON.stringify(built)} reaches the earlier route ${winner?.pattern.source}`;
+  });
+  return `${mount}/${path}${query.size > 0 ? `?${query}` : ''}`;
+}
+
+/** The inverse of how `req.params` is read. */
+function appendField(query: URLSearchParams, name: string, value: unknown): void {
+  if (value === undefined || value === null) return;
+  if (value instanceof Date) query.append(name, value.toISOString());
+  else if (Array.isArray(value)) for (const item of value) appendField(query, name, item);
+  else if (typeof value !== 'object' || value instanceof URL) query.append(name, String(value));
+  else for (const [key, item] of Object.entries(value)) appendField(query, `${name}[${key}]`, item);
+}

@@ -1,0 +1,136 @@
+import { STATUS_CODES } from 'node:http';
+import { Readable } from 'node:stream';
+import { Exchange, type Forwarded } from '../http/exchange.js';
+import type { HeaderSource } from '../http/header-map.js';
+import type { Reply } from '../http/reply.js';
+import { frame } from './framing.js';
+
+/** What a Fetch request does not say about itself. */
+export interface FetchContext {
+  /** The client's address. */
+  ip?: string;
+  /** The part of the URL's path that the app is mounted under, such as `/shop`. */
+  prefix?: string;
+}
+
+export class FetchExchange extends Exchange {
+  readonly #request: Request;
+  readonly #target: string;
+  readonly #direct: Required<Forwarded>;
+  readonly #resolve: (response: Response) => void;
+  #input: Readable | undefined;
+  #status = 499;
+
+  constructor(request: Request, context: FetchContext | undefined, resolve: (response: Response) => void) {
+    const { protocol, host, pathname, search } = new URL(request.url);
+    // Hosts pass their own objects as the second argument, so nothing in it is taken on trust.
+    const given = typeof context?.prefix === 'string' ? context.prefix.replace(/\/$/, '') : '';
+    const prefix = `${pathname}/`.startsWith(`${given}/`) ? given : '';
+    super(request.method.toUpperCase(), pathname.slice(prefix.length) + search);
+    this.#request = request;
+    this.#target = pathname + search;
+    this.#direct = {
+      ip: typeof context?.ip === 'string' ? context.ip : '',
+      scheme: protocol.slice(0, -1),
+      host,
+      prefix,
+    };
+    this.#resolve = resolve;
+  }
+
+  header(name: string): string | undefined {
+    return this.#request.headers.get(name) ?? undefined;
+  }
+
+  headers(): HeaderSource {
+    return this.#request.headers;
+  }
+
+  get fallsThrough(): boolean {
+    return false;
+  }
+
+  protocol(): string {
+    return 'HTTP/1.1';
+  }
+
+  fullTarget(): string {
+    return this.#target;
+  }
+
+  direct(): Required<Forwarded> {
+    return this.#direct;
+  }
+
+  hasBody(): boolean {
+    return (
+      this.method !== 'GET' &&
+      this.method !== 'HEAD' &&
+      this.header('content-length') !== '0' &&
+      this.#request.body !== null
+    );
+  }
+
+  hostBody(): undefined {
+    if (this.#input || !this.#request.bodyUsed) return undefined;
+    throw new Error(
+      'The host has read the request body already: give app.fetch a clone, or mount the app ahead of its parser',
+    );
+  }
+
+  input(): Readable {
+    this.#input ??= Readable.from(this.#request.body?.values({ preventCancel: true }) ?? [], { objectMode: false });
+    return this.#input;
+  }
+
+  protected watch(): void {
+    const { signal } = this.#request;
+    const aborted = (): void => this.finish(this.#status, true);
+    if (signal.aborted) aborted();
+    signal.addEventListener('abort', aborted);
+    this.onFinish(() => signal.removeEventListener('abort', aborted));
+  }
+
+  protected write(reply: Reply): void {
+    const { status, headers } = reply;
+    const payload = frame(this, reply);
+    const buffered =
+      typeof payload === 'string' ? Buffer.from(payload) : payload instanceof Uint8Array ? payload : null;
+    const stream =
+      payload === null || typeof payload === 'string' || payload instanceof Uint8Array ? null : this.#stream(payload);
+    const statusText = reply.statusText ?? STATUS_CODES[status] ?? '';
+    // Response refuses a status above 599. A host that reads the property gets the real one, and any other a 500.
+    const response = new Response(buffered ?? stream, {
+      status: status > 599 ? 500 : status,
+      statusText,
+      headers: [...headers],
+    });
+    if (status > 599) Object.defineProperty(response, 'status', { value: status });
+    this.#status = status;
+    this.#resolve(response);
+    if (stream) return;
+    this.sent = buffered?.length ?? 0;
+    this.finish(status, false);
+  }
+
+  #stream(chunks: AsyncIterable<Uint8Array>): ReadableStream<Uint8Array> {
+    const iterator = chunks[Symbol.asyncIterator]();
+    const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
+      try {
+        const { done, value } = await iterator.next();
+        if (this.outcome) throw new DOMException('The client went away', 'AbortError');
+        if (done) {
+          controller.close();
+          return this.finish(this.#status, false);
+        }
+        this.sent += value.length;
+        controller.enqueue(value);
+      } catch (failure) {
+        if (!this.outcome) this.scope.report(this, 'its streamed reply failed', failure);
+        controller.error(failure);
+        this.finish(this.#status, true);
+      }
+    };
+    return new ReadableStream({ pull, cancel: () => this.finish(this.#status, true) }, { highWaterMark: 0 });
+  }
+}

@@ -1,0 +1,94 @@
+import { decodeBody, isJsonType, mediaType } from './charset.js';
+import type { Exchange } from './exchange.js';
+import { collect, intake } from './intake.js';
+import { parseJson } from './json.js';
+import { type Params, parseForm } from './params.js';
+
+export const FORM_TYPE = 'application/x-www-form-urlencoded';
+
+const NO_BYTES = Buffer.alloc(0);
+
+/** A request's body. It can be taken from the client once, so what was read whole is kept. */
+export class Body {
+  data: unknown;
+  /** The form fields, if it is a form. */
+  fields: Params | undefined;
+  readonly #exchange: Exchange;
+  #bytes: Buffer | Promise<Buffer> | undefined;
+  #parsing: Promise<void> | undefined;
+  #takenBy: string | undefined;
+
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange;
+  }
+
+  /** Decodes JSON and forms into `data`, and leaves other types unread. */
+  parse(): Promise<void> | undefined {
+    this.#parsing ??= this.#start();
+    return this.#parsing;
+  }
+
+  async bytes(): Promise<Buffer> {
+    if (this.#known() === undefined) {
+      this.#take('bytes()');
+      this.#bytes = collect(this.#exchange, (bytes) => bytes);
+    }
+    return this.#bytes ?? NO_BYTES;
+  }
+
+  async text(): Promise<string> {
+    return decodeBody(await this.bytes(), this.#contentType());
+  }
+
+  async *chunks(): AsyncGenerator<Buffer> {
+    const known = this.#known();
+    if (known !== undefined) return yield known;
+    this.#take('stream()');
+    yield* intake(this.#exchange, 'body');
+  }
+
+  #start(): Promise<void> | undefined {
+    const exchange = this.#exchange;
+    const contentType = this.#contentType();
+    const type = contentType === 'application/json' ? contentType : mediaType(contentType);
+    if (type === 'multipart/form-data') return this.#parseMultipart();
+    if (type !== FORM_TYPE && !isJsonType(type)) return undefined;
+    const use = (bytes: Buffer): void => {
+      this.#bytes = bytes;
+      if (bytes.length === 0) return;
+      if (type === FORM_TYPE) this.#setFields(parseForm(bytes, contentType, exchange.limits));
+      else this.data = parseJson(decodeBody(bytes, contentType), exchange.limits);
+    };
+    if (this.#known() !== undefined) return this.bytes().then(use);
+    this.#take('its parser, which failed');
+    return collect(exchange, use);
+  }
+
+  async #parseMultipart(): Promise<void> {
+    this.#take('the multipart parser (its fields are in req.params)');
+    const { parseMultipart } = await import('./multipart.js');
+    this.#setFields(await parseMultipart(this.#exchange));
+  }
+
+  #setFields(fields: Params): void {
+    this.fields = fields;
+    this.data = fields;
+    this.#exchange.params = undefined;
+  }
+
+  #contentType(): string | undefined {
+    return (this.#takenBy === undefined && this.#exchange.hostBody()?.type) || this.#exchange.header('content-type');
+  }
+
+  #known(): Buffer | Promise<Buffer> | undefined {
+    if (this.#takenBy === undefined)
+      this.#bytes ??= this.#exchange.hasBody() ? this.#exchange.hostBody()?.bytes : NO_BYTES;
+    return this.#bytes;
+  }
+
+  #take(reader: string): void {
+    if (this.#takenBy !== undefined)
+      throw new Error(`The body cannot be read again: it was already taken by ${this.#takenBy}`);
+    this.#takenBy = reader;
+  }
+}

@@ -1,0 +1,50 @@
+import { BadRequest, HTTPError, quote } from './errors.js';
+
+/** The media type of a Content-Type header, in lower case and without parameters. */
+export function mediaType(contentType = ''): string {
+  const end = contentType.indexOf(';');
+  return (end < 0 ? contentType : contentType.slice(0, end)).trim().toLowerCase();
+}
+
+export function isJsonType(type: string): boolean {
+  return type === 'application/json' || type.endsWith('+json');
+}
+
+/** The encoding of a body, and its bytes after any byte-order mark. The mark outranks the label, as in browsers. */
+export function sniff(bytes: Buffer, contentType = ''): [encoding: string, rest: Buffer] {
+  if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return ['utf-8', bytes.subarray(3)];
+  const mark = bytes[0] === 0 || (bytes[0] ?? 0) >= 0xfe ? bytes.toString('hex', 0, 4) : '';
+  if (mark === 'fffe0000' || mark === '0000feff') return [encodingOf('utf-32'), bytes];
+  if (mark.startsWith('fffe')) return ['utf-16le', bytes.subarray(2)];
+  if (mark.startsWith('feff')) return ['utf-16be', bytes.subarray(2)];
+  const label = contentType.includes(';') ? /;\s*charset\s*=\s*["']?([^"';\s]+)/i.exec(contentType)?.[1] : undefined;
+  return [label === undefined || label === 'utf-8' ? 'utf-8' : encodingOf(label), bytes];
+}
+
+function encodingOf(label: string): string {
+  try {
+    return new TextDecoder(label).encoding;
+  } catch {
+    throw new HTTPError(415, `The charset ${quote(label)} is not supported: send UTF-8`);
+  }
+}
+
+/** Decodes without loss: bytes that the encoding does not have are a 400, not a replacement character. */
+export function decode(bytes: Buffer, encoding: string, what: string): string {
+  if (encoding === 'utf-8') {
+    const text = bytes.toString();
+    if (!text.includes('\ufffd')) return text;
+  }
+  try {
+    const decoder = new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
+    // Without `stream`, Node 20.20 reads windows-1252 as ISO 8859-1, and loses the euro sign and curly quotes.
+    return decoder.decode(bytes, { stream: true }) + decoder.decode();
+  } catch {
+    throw new BadRequest(`${what} is not valid ${encoding}: send UTF-8, or name the charset in Content-Type`);
+  }
+}
+
+export function decodeBody(bytes: Buffer, contentType: string | undefined): string {
+  const [encoding, rest] = sniff(bytes, contentType);
+  return decode(rest, encoding, 'The body');
+}

@@ -1,0 +1,145 @@
+import { STATUS_CODES } from 'node:http';
+import type { HeaderSource } from './header-map.js';
+
+export interface HTTPErrorOptions {
+  cause?: unknown;
+  headers?: HeaderSource;
+}
+
+/** An RFC 9457 problem document. */
+export interface Problem {
+  title: string;
+  status: number;
+  detail?: string;
+  /** The chain of causes, as far as they are HTTPErrors. */
+  causes?: Problem[];
+  [extension: string]: unknown;
+}
+
+/** Registered globally, so that errors from a second installed copy of the package are recognised. */
+const BRAND = Symbol.for('dewberry.HTTPError');
+
+/** Stands in for Error's constructor, which walks the stack even for a redirect that no one will debug. */
+function StacklessError(): void {}
+StacklessError.prototype = Error.prototype;
+
+/**
+ * A response that can be thrown. A subclass needs only fields.
+ * @example class Gone extends HTTPError { status = 410; content = '<h1>Gone</h1>'; }
+ */
+export class HTTPError extends (StacklessError as unknown as new () => Error) {
+  status: number;
+  statusText?: string;
+  headers?: HeaderSource;
+  /** HTML to send as it is, in place of the default page. */
+  content?: string;
+
+  constructor(status?: number, message?: string, options?: HTTPErrorOptions) {
+    super();
+    this.status = status ?? 500;
+    this.message = message ?? (status === undefined ? '' : (STATUS_CODES[status] ?? ''));
+    if (options !== undefined) {
+      this.headers = options.headers;
+      if ('cause' in options) this.cause = options.cause;
+    }
+    if (status === undefined ? new.target === HTTPError : status >= 500) Error.captureStackTrace(this, new.target);
+  }
+
+  /** The members of this error's problem document. Override it to add some. */
+  toJSON(): Problem {
+    const title = titleOf(this);
+    return { title, status: this.status, ...(this.message && this.message !== title && { detail: this.message }) };
+  }
+}
+
+Object.defineProperties(HTTPError.prototype, {
+  [BRAND]: { value: true },
+  name: {
+    get(this: HTTPError): string {
+      return this.constructor.name;
+    },
+    set(this: HTTPError, value: string): void {
+      Object.defineProperty(this, 'name', { value, writable: true, configurable: true });
+    },
+  },
+});
+
+/**
+ * Sends the client to another URL. Whatever a URL cannot hold is percent-encoded; existing escapes stay.
+ * @example throw new Redirect('/login');
+ */
+export class Redirect extends HTTPError {
+  constructor(url: string | URL, status = 303) {
+    const location = String(url).replace(/%(?![\da-f]{2})|[^\w\-.~:/?#[\]@!$&'()*+,;=%]+/gi, encodeText);
+    super(status, location);
+    this.headers = { location };
+  }
+}
+
+function encodeText(text: string): string {
+  return encodeURIComponent(text.toWellFormed());
+}
+
+/** @example throw new BadRequest('The title is missing'); */
+export class BadRequest extends HTTPError {
+  constructor(message?: string, options?: HTTPErrorOptions) {
+    super(400, message, options);
+  }
+}
+
+/** @example throw new Unauthorized('Log in first', { headers: { 'WWW-Authenticate': 'Basic' } }); */
+export class Unauthorized extends HTTPError {
+  constructor(message?: string, options?: HTTPErrorOptions) {
+    super(401, message, options);
+  }
+}
+
+/** @example if (!req.state.admin) throw new Forbidden(); */
+export class Forbidden extends HTTPError {
+  constructor(message?: string, options?: HTTPErrorOptions) {
+    super(403, message, options);
+  }
+}
+
+/** @example throw new NotFound(`There is no page called ${name}`); */
+export class NotFound extends HTTPError {
+  constructor(message?: string, options?: HTTPErrorOptions) {
+    super(404, message, options);
+  }
+}
+
+/**
+ * A logged 500 whose message the client may see.
+ * @example throw new AppError('The report could not be made', { cause });
+ */
+export class AppError extends HTTPError {
+  constructor(message?: string, options?: HTTPErrorOptions) {
+    super(500, message, options);
+  }
+}
+
+export function isHTTPError(value: unknown): value is HTTPError {
+  return typeof value === 'object' && value !== null && BRAND in value;
+}
+
+export function titleOf(error: HTTPError): string {
+  return error.statusText ?? STATUS_CODES[error.status] ?? 'Error';
+}
+
+/** Other causes may hold paths, queries or secrets, so the chain stops at the first of them. */
+export function problemOf(error: HTTPError): Problem {
+  const chain = new Set([error]);
+  for (const { cause } of chain) if (isHTTPError(cause)) chain.add(cause);
+  const causes = [...chain].slice(1).map((cause) => cause.toJSON());
+  return { ...error.toJSON(), ...(causes.length > 0 && { causes }) };
+}
+
+export function checkStatus(status: number): number {
+  if (Number.isInteger(status) && status >= 200 && status <= 999) return status;
+  throw new RangeError(`A status is a whole number from 200 to 999; got ${status}`);
+}
+
+/** A client's text, made short and plain enough to go in a message. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
+}

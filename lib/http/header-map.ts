@@ -1,0 +1,120 @@
+import { quote } from './errors.js';
+
+export type HeaderSource =
+  Readonly<Record<string, string | number | readonly string[] | undefined>> | Iterable<readonly [string, string]>;
+
+/** RFC 9110, 5.6.2 and 5.5. */
+export const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/;
+export const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/;
+
+/**
+ * Headers, with the methods of Fetch's `Headers`. It is a class of its own because the list inside is what Node's
+ * `writeHead` takes, and because the first use of the global loads Node's whole Fetch client.
+ */
+export class HeaderMap implements Iterable<[string, string]> {
+  /** @internal Lower-case names and their values, in turn. Only `set-cookie` occurs twice. */
+  list: string[] = [];
+
+  constructor(source?: HeaderSource) {
+    if (source === undefined) return;
+    for (const [name, value] of Symbol.iterator in source ? source : Object.entries(source)) {
+      if (typeof value === 'object') for (const item of value) this.append(name, item);
+      else if (value !== undefined) this.append(name, value);
+    }
+  }
+
+  get(name: string): string | null {
+    const key = name.toLowerCase();
+    if (key === 'set-cookie') return this.getSetCookie().join(', ') || null;
+    const at = this.find(key);
+    return at < 0 ? null : (this.list[at + 1] ?? null);
+  }
+
+  getSetCookie(): string[] {
+    return this.list.filter((_, at) => at % 2 === 1 && this.list[at - 1] === 'set-cookie');
+  }
+
+  has(name: string): boolean {
+    return this.find(name.toLowerCase()) >= 0;
+  }
+
+  set(name: string, value: string | number): void {
+    const text = checked(name, value);
+    const key = name.toLowerCase();
+    this.remove(key);
+    this.list.push(key, text);
+  }
+
+  append(name: string, value: string | number): void {
+    const text = checked(name, value);
+    const key = name.toLowerCase();
+    const at = key === 'set-cookie' ? -1 : this.find(key);
+    if (at < 0) this.list.push(key, text);
+    else this.list[at + 1] += `, ${text}`;
+  }
+
+  delete(name: string): void {
+    this.remove(name.toLowerCase());
+  }
+
+  *entries(): IterableIterator<[string, string]> {
+    for (let at = 0; at < this.list.length; at += 2) yield [this.list[at] ?? '', this.list[at + 1] ?? ''];
+  }
+
+  *keys(): IterableIterator<string> {
+    for (const [name] of this) yield name;
+  }
+
+  *values(): IterableIterator<string> {
+    for (const [, value] of this) yield value;
+  }
+
+  forEach(visit: (value: string, name: string) => void): void {
+    for (const [name, value] of this) visit(value, name);
+  }
+
+  [Symbol.iterator](): IterableIterator<[string, string]> {
+    return this.entries();
+  }
+
+  /** @internal Takes the headers that this map lacks. Cookies and `Vary` add up. */
+  fill({ list }: HeaderMap, skip?: RegExp): void {
+    for (let at = 0; at < list.length; at += 2) {
+      const key = list[at] ?? '';
+      const value = list[at + 1] ?? '';
+      if (skip?.test(key)) continue;
+      if (key === 'vary') this.vary(value);
+      else if (key === 'set-cookie' || this.find(key) < 0) this.list.push(key, value);
+    }
+  }
+
+  /** @internal Adds names to `Vary`, each once. */
+  vary(names: string): void {
+    for (const name of names.split(/\s*,\s*/)) {
+      const present = (this.get('vary') ?? '').toLowerCase().split(/\s*,\s*/);
+      if (!present.includes(name.toLowerCase())) this.append('vary', name);
+    }
+  }
+
+  /** @internal */
+  find(key: string): number {
+    for (let at = 0; at < this.list.length; at += 2) if (this.list[at] === key) return at;
+    return -1;
+  }
+
+  /** @internal */
+  remove(key: string): void {
+    for (let at = this.find(key); at >= 0; at = this.find(key)) this.list.splice(at, 2);
+  }
+}
+
+function checked(name: string, value: string | number): string {
+  const text = String(value);
+  if (!TOKEN.test(name)) throw new TypeError(`${quote(name)} is not a valid header name`);
+  if (NOT_FIELD_TEXT.test(text)) {
+    throw new TypeError(
+      `The header ${name} cannot hold ${quote(text)}: percent-encode line breaks and text beyond Latin-1`,
+    );
+  }
+  return text;
+}

@@ -1,0 +1,59 @@
+/** Registered globally, so that markup from a second installed copy of the package is not escaped again. */
+const BRAND = Symbol.for('dewberry.Html');
+
+const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' };
+const SPECIAL = /[&<>"']/;
+
+/** Markup that is safe to send or to put inside other markup. Made by `html` and `raw`. */
+export class Html {
+  readonly #text: string;
+
+  constructor(text: string) {
+    this.#text = text;
+  }
+
+  toString(): string {
+    return this.#text;
+  }
+
+  toJSON(): string {
+    return this.#text;
+  }
+}
+
+Object.defineProperty(Html.prototype, BRAND, { value: true });
+
+export function isHtml(value: unknown): value is Html {
+  return typeof value === 'object' && value !== null && BRAND in value;
+}
+
+/**
+ * A template that escapes what is put in it. Arrays are joined, other `html` is kept, and `null`, `undefined` and
+ * `false` leave nothing.
+ * @example html`<ul>${names.map((name) => html`<li>${name}</li>`)}</ul>`
+ */
+export function html(strings: TemplateStringsArray, ...values: unknown[]): Html {
+  let text = strings[0] ?? strings.raw[0] ?? '';
+  for (let index = 1; index < strings.length; index++)
+    text += render(values[index - 1]) + (strings[index] ?? strings.raw[index]);
+  return new Html(text);
+}
+
+/**
+ * Marks text as markup, so that `html` does not escape it.
+ * @example html`<main>${raw(renderedMarkdown)}</main>`
+ */
+export function raw(text: string): Html {
+  return new Html(String(text));
+}
+
+function render(value: unknown): string {
+  if (typeof value === 'string')
+    return SPECIAL.test(value) ? value.replace(/[&<>"']/g, (char) => ENTITIES[char] ?? '') : value;
+  if (value === null || value === undefined || value === false) return '';
+  if (isHtml(value)) return value.toString();
+  if (Array.isArray(value)) return value.map(render).join('');
+  if (value instanceof Promise) throw new TypeError('A promise was put in an html template: await it first');
+  // A client can turn any param into a nested one, which has no prototype and so no toString.
+  return render(typeof value === 'object' && !Object.getPrototypeOf(value) ? JSON.stringify(value) : String(value));
+}

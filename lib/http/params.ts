@@ -1,0 +1,90 @@
+import { decode, sniff } from './charset.js';
+import { BadRequest, quote } from './errors.js';
+import { type Limits, overLimit } from './limits.js';
+
+export type Param = string | File | Param[] | Params;
+
+/** Query and form fields. It has no prototype, so any name is an ordinary key. */
+export interface Params {
+  [name: string]: Param | undefined;
+}
+
+export function emptyParams(): Params {
+  return Object.create(null);
+}
+
+/** Puts a field in its place: a repeated name makes an array, `a[b]` nests and `a[]` appends. */
+export function addField(params: Params, name: string, value: string | File, limits: Limits): void {
+  const keys = name.endsWith(']') ? keysOf(name) : [name];
+  if (keys.length - 1 > limits.depth) throw overLimit('depth', limits);
+  let holder = params;
+  for (let index = 0; index < keys.length; index++) {
+    const key = keys[index] ?? '';
+    const present = holder[key];
+    const appends = keys[index + 1] === '';
+    if (appends) index++;
+    const last = index === keys.length - 1;
+    if (present !== undefined && isParams(present) === (last || appends)) {
+      throw new BadRequest(
+        `The field ${quote(name)} clashes with an earlier one: ${quote(key)} cannot be both a value and a group`,
+      );
+    }
+    const item = last ? value : isParams(present) ? present : emptyParams();
+    if (Array.isArray(present)) present.push(item);
+    else if (present === undefined) holder[key] = appends ? [item] : item;
+    else if (present !== item || last) holder[key] = [present, item];
+    if (isParams(item)) holder = item;
+  }
+}
+
+function isParams(value: Param | undefined): value is Params {
+  return typeof value === 'object' && Object.getPrototypeOf(value) === null;
+}
+
+/** A name whose brackets do not nest properly is taken as it is. */
+function keysOf(name: string): string[] {
+  const open = name.indexOf('[');
+  if (open < 1 || name.includes('[][]')) return [name];
+  const keys = [name.slice(0, open), ...name.slice(open + 1, -1).split('][')];
+  return keys.some((key) => key.includes('[') || key.includes(']')) ? [name] : keys;
+}
+
+/** Reads URL-encoded text, in which each character stands for one byte. */
+export function parseFields(text: string, limits: Limits, encoding = 'utf-8'): Params {
+  const params = emptyParams();
+  const escapeFree = encoding === 'utf-8' && !/[%\x80-\xff]/.test(text);
+  let count = 0;
+  for (let start = 0, end = 0; start < text.length; start = end + 1) {
+    end = text.indexOf('&', start);
+    if (end < 0) end = text.length;
+    if (end === start) continue;
+    if (++count > limits.fields) throw overLimit('fields', limits);
+    let field = text.slice(start, end);
+    if (field.includes('+')) field = field.replaceAll('+', ' ');
+    const equals = field.indexOf('=');
+    const name = equals < 0 ? field : field.slice(0, equals);
+    const value = equals < 0 ? '' : field.slice(equals + 1);
+    if (escapeFree) addField(params, name, value, limits);
+    else addField(params, decodeField(name, name, encoding), decodeField(value, name, encoding), limits);
+  }
+  return params;
+}
+
+export function parseForm(bytes: Buffer, contentType: string | undefined, limits: Limits): Params {
+  const [encoding, rest] = sniff(bytes, contentType);
+  if (!encoding.startsWith('utf-16')) return parseFields(rest.toString('latin1'), limits, encoding);
+  return parseFields(Buffer.from(decode(rest, encoding, 'The body')).toString('latin1'), limits);
+}
+
+/** A `%` that starts no escape stays as it is, as in the URL Standard. */
+function decodeField(text: string, name: string, encoding: string): string {
+  if (encoding === 'utf-8' && !/[\x80-\xff]/.test(text)) {
+    try {
+      return text.includes('%') ? decodeURIComponent(text) : text;
+    } catch {
+      // Either a stray percent sign or bad UTF-8, which the slow way tells apart.
+    }
+  }
+  const bytes = text.replace(/%[\da-f]{2}/gi, (escaped) => String.fromCharCode(Number.parseInt(escaped.slice(1), 16)));
+  return decode(Buffer.from(bytes, 'latin1'), encoding, `The field ${quote(name)}`);
+}

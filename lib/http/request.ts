@@ -1,0 +1,185 @@
+import { parseCookie } from 'cookie';
+import { type Env, envOf } from './env.js';
+import { BadRequest, quote } from './errors.js';
+import type { Exchange } from './exchange.js';
+import { HeaderMap } from './header-map.js';
+import { emptyParams, type Params, parseFields } from './params.js';
+import { escapeBytes, withoutLeadingSlashes } from './path.js';
+import { ResponseDraft } from './response.js';
+
+/**
+ * The application's own per-request values.
+ * @example declare module 'dewberry' { interface State { user?: string } }
+ */
+// biome-ignore lint/suspicious/noEmptyInterface: applications add to it
+export interface State {}
+
+/** How a response ended. */
+export interface Finish {
+  status: number;
+  /** Bytes of the body that were handed to the connection. */
+  bytes: number;
+  /** The connection was lost or cut before the last byte. */
+  aborted: boolean;
+  ms: number;
+}
+
+/** A route's name, or its handler. */
+export type UrlTarget = string | ((...args: never[]) => unknown);
+/** A capture, or an object of named groups and query fields. */
+export type UrlArgument =
+  string | number | bigint | undefined | null | URLSearchParams | Readonly<Record<string, unknown>>;
+
+/** A name or an address, and perhaps a port: nothing that could change the rest of a URL. */
+export const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+
+/** What a handler gets. Each member is worked out when it is first read. */
+export class Request<Data = unknown> {
+  /** @internal */
+  readonly exchange: Exchange;
+  #headers: HeaderMap | undefined;
+  #cookies: Record<string, string | undefined> | undefined;
+  #state: State | undefined;
+
+  /** @internal */
+  constructor(exchange: Exchange) {
+    this.exchange = exchange;
+  }
+
+  get method(): string {
+    return this.exchange.method;
+  }
+
+  /** What routes see: no leading slash, no query, and percent-decoded except for `%2F` and `%25`. */
+  get path(): string {
+    return this.exchange.scope.path;
+  }
+
+  /** The query string as sent, without `?`. */
+  get query(): string {
+    return this.exchange.query;
+  }
+
+  /** One `/`, then the path and query as the client spelled them, mount prefixes included. Safe to redirect to. */
+  get fullpath(): string {
+    const target = withoutLeadingSlashes(this.exchange.fullTarget());
+    return `${this.exchange.forwarded?.prefix ?? ''}/${/[\x80-\xff]/.test(target) ? escapeBytes(target) : target}`;
+  }
+
+  get url(): URL {
+    const { scheme, host } = this.exchange;
+    const url = `${scheme}://${host}${this.fullpath}`;
+    if (!HOST.test(host) || !URL.canParse(url)) throw new BadRequest(`The Host header, ${quote(host)}, is not a host`);
+    return new URL(url);
+  }
+
+  get env(): Env {
+    this.exchange.env ??= envOf(this.exchange);
+    return this.exchange.env;
+  }
+
+  /** Query and form fields. A form field replaces a query field of the same name. */
+  get params(): Params {
+    const { exchange } = this;
+    exchange.params ??= exchange.query
+      ? Object.assign(parseFields(exchange.query, exchange.limits), exchange.body.fields)
+      : (exchange.body.fields ?? emptyParams());
+    return exchange.params;
+  }
+
+  /** One field as text: the last if it is repeated, and `undefined` if it is missing, nested or a file. */
+  param(name: string): string | undefined {
+    const found = this.params[name];
+    const value = Array.isArray(found) ? found.at(-1) : found;
+    return typeof value === 'string' ? value : undefined;
+  }
+
+  /** The JSON value or the form fields of the body; `undefined` if it is empty or of another type. */
+  get data(): Data {
+    return this.exchange.body.data as Data; // Only `clean` narrows Data, and it has checked the value.
+  }
+
+  get headers(): HeaderMap {
+    this.#headers ??= new HeaderMap(this.exchange.headers());
+    return this.#headers;
+  }
+
+  /** Of two cookies with one name, the first. */
+  get cookies(): Readonly<Record<string, string | undefined>> {
+    this.#cookies ??= parseCookie(this.exchange.header('cookie') ?? '');
+    return this.#cookies;
+  }
+
+  /** The client's address, or `''` where the host does not tell. */
+  get ip(): string {
+    return this.exchange.ip;
+  }
+
+  /** A sane `X-Request-Id` from the client, or a new id. */
+  get id(): string {
+    return this.exchange.id;
+  }
+
+  /** Aborts when the client goes away or the handler's `timeout` passes. */
+  get signal(): AbortSignal {
+    return this.exchange.signal;
+  }
+
+  /** The route's named groups. */
+  get groups(): Record<string, string | undefined> {
+    const { route, captures = [] } = this.exchange;
+    const groups: Record<string, string | undefined> = Object.create(null);
+    for (const [index, name] of route?.names.entries() ?? []) if (name) groups[name] ??= captures[index];
+    return groups;
+  }
+
+  get state(): State {
+    this.#state ??= {};
+    return this.#state;
+  }
+
+  get response(): ResponseDraft {
+    this.exchange.draft ??= new ResponseDraft(this.exchange);
+    return this.exchange.draft;
+  }
+
+  bytes(): Promise<Uint8Array> {
+    return this.exchange.body.bytes();
+  }
+
+  text(): Promise<string> {
+    return this.exchange.body.text();
+  }
+
+  /** The body as it arrives. The `body` limit still holds. */
+  stream(): ReadableStream<Uint8Array> {
+    const chunks = this.exchange.body.chunks();
+    const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
+      const { done, value } = await chunks.next();
+      if (done) controller.close();
+      else controller.enqueue(value);
+    };
+    return new ReadableStream({ pull, cancel: () => void chunks.return(undefined) }, { highWaterMark: 0 });
+  }
+
+  /**
+   * Like `app.urlFor`, with the mount prefix.
+   * @example throw new Redirect(req.urlFor('page', name, { saved: 1 }));
+   */
+  urlFor(target: UrlTarget, ...values: UrlArgument[]): string {
+    return this.exchange.prefix + this.exchange.scope.urlFor(target, values);
+  }
+
+  /**
+   * Runs once, after the last byte or a disconnect.
+   * @example req.onFinish(({ status, ms }) => console.log(status, ms));
+   */
+  onFinish(hook: (outcome: Finish) => unknown): void {
+    this.exchange.onFinish(hook);
+  }
+
+  /** @internal Keeps `console.log(req)` from printing the whole server. */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `Request { ${this.method} ${this.fullpath} }`;
+  }
+}

@@ -1,0 +1,58 @@
+import { stringifySetCookie } from 'cookie';
+import { checkStatus } from './errors.js';
+import type { Exchange } from './exchange.js';
+import { HeaderMap } from './header-map.js';
+
+export interface CookieOptions {
+  /** In seconds. */
+  maxAge?: number;
+  expires?: Date;
+  domain?: string;
+  path?: string;
+  httpOnly?: boolean;
+  secure?: boolean;
+  sameSite?: 'lax' | 'strict' | 'none' | false;
+  partitioned?: boolean;
+}
+
+/** `req.response`: what is said about the response ahead of its body. After `await next()`, it changes the Reply. */
+export class ResponseDraft {
+  /** @internal */
+  earlyStatus: number | undefined;
+  /** @internal */
+  readonly earlyHeaders = new HeaderMap();
+  readonly #exchange: Exchange;
+
+  /** @internal */
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange;
+  }
+
+  get status(): number | undefined {
+    return this.#exchange.reply?.status ?? this.earlyStatus;
+  }
+
+  set status(status: number) {
+    this.earlyStatus = checkStatus(status);
+    if (this.#exchange.reply) this.#exchange.reply.status = status;
+  }
+
+  get headers(): HeaderMap {
+    return this.#exchange.reply?.headers ?? this.earlyHeaders;
+  }
+
+  /**
+   * The defaults are `Path=/; HttpOnly; SameSite=Lax`, and `Secure` on https.
+   * @example req.response.setCookie('theme', 'dark', { maxAge: 86_400 });
+   */
+  setCookie(name: string, value: string, options: CookieOptions = {}): void {
+    const { path = '/', httpOnly = true, sameSite = 'lax', secure = this.#exchange.scheme === 'https' } = options;
+    const cookie = { ...options, name, value: String(value).toWellFormed(), path, httpOnly, sameSite, secure };
+    this.headers.append('set-cookie', stringifySetCookie(cookie));
+  }
+
+  /** A cookie set with a `path` or `domain` is deleted only by the same ones. */
+  deleteCookie(name: string, options?: CookieOptions): void {
+    this.setCookie(name, '', { ...options, maxAge: 0, expires: new Date(0) });
+  }
+}

@@ -1,0 +1,99 @@
+import { type AST, RegExpParser } from '@eslint-community/regexpp';
+import { atomSet, type CharSet, isUnicode, literalSet } from './char-set.js';
+
+/** A pattern with its flags applied: the one form that analysis, translation and reversal read. */
+export type Term =
+  | { kind: 'char'; set: CharSet; raw: string; literal?: string }
+  | { kind: 'sequence'; parts: Term[] }
+  | { kind: 'choice'; parts: Term[] }
+  | { kind: 'repeat'; parts: [Term]; min: number; max: number; greedy: boolean }
+  | { kind: 'group'; parts: [Term]; index: number; name?: string; raw: string }
+  | { kind: 'look'; parts: [Term]; behind: boolean; negate: boolean }
+  /** `plain` is false where a flag changes the meaning: `^` and `$` under `m`, `\b` under `iu`. */
+  | { kind: 'edge'; raw: string; plain: boolean }
+  | { kind: 'reference'; index: number }
+  /** A `v`-flag class that matches whole strings, which nothing here can reason about. */
+  | { kind: 'opaque'; raw: string };
+
+export type Group = Extract<Term, { kind: 'group' }>;
+
+const parser = new RegExpParser();
+
+export function parse(source: string, flags: string): Term {
+  const mode = { unicode: flags.includes('u'), unicodeSets: flags.includes('v') };
+  const numbers = new Map<AST.CapturingGroup, number>();
+
+  const either = (alternatives: AST.Alternative[], flags: string): Term => {
+    const parts = alternatives.map(({ elements }) => sequence(elements.map((element) => read(element, flags))));
+    return parts.length === 1 && parts[0] ? parts[0] : { kind: 'choice', parts };
+  };
+
+  const read = (node: AST.Element, flags: string): Term => {
+    const { raw } = node;
+    switch (node.type) {
+      case 'Character':
+        return { kind: 'char', set: literalSet(node.value, flags), raw, literal: String.fromCodePoint(node.value) };
+      case 'Quantifier':
+        return {
+          kind: 'repeat',
+          parts: [read(node.element, flags)],
+          min: node.min,
+          max: node.max,
+          greedy: node.greedy,
+        };
+      case 'Group': {
+        const { add, remove } = node.modifiers ?? {};
+        const kept = [...flags].filter((flag) => !remove?.raw.includes(flag));
+        return either(node.alternatives, [...new Set([...kept, ...(add?.raw ?? '')])].join(''));
+      }
+      case 'CapturingGroup': {
+        const index = numbers.size;
+        numbers.set(node, index);
+        return { kind: 'group', index, name: node.name ?? undefined, raw, parts: [either(node.alternatives, flags)] };
+      }
+      case 'Backreference':
+        // -1 stands for "could be any text": a forward or ambiguous reference, or one whose case rule may differ.
+        return {
+          kind: 'reference',
+          index: node.ambiguous || /\(\?[ms]*-?[ms]*i/.test(source) ? -1 : (numbers.get(node.resolved) ?? -1),
+        };
+      case 'Assertion':
+        if (node.kind === 'lookahead' || node.kind === 'lookbehind') {
+          const behind = node.kind === 'lookbehind';
+          return { kind: 'look', behind, negate: node.negate, parts: [either(node.alternatives, flags)] };
+        }
+        return {
+          kind: 'edge',
+          raw,
+          plain: node.kind === 'word' ? !(flags.includes('i') && isUnicode(flags)) : !flags.includes('m'),
+        };
+      default:
+        if (mode.unicodeSets && /\\q\{|\\p\{(RGI_|Basic_Emoji|Emoji_Keycap)/.test(raw)) return { kind: 'opaque', raw };
+        return { kind: 'char', set: atomSet(raw, flags), raw };
+    }
+  };
+
+  return either(parser.parsePattern(source, 0, source.length, mode).alternatives, flags);
+}
+
+export function sequence(parts: Term[]): Term {
+  return { kind: 'sequence', parts };
+}
+
+export function partsOf(term: Term): Term[] {
+  return 'parts' in term ? term.parts : [];
+}
+
+/** The term and everything inside it, in the order written. */
+export function walk(term: Term): Term[] {
+  return [term, ...partsOf(term).flatMap(walk)];
+}
+
+export function groupsOf(term: Term): Group[] {
+  return walk(term).filter((part) => part.kind === 'group');
+}
+
+/** Whether this is a `^` that holds only at the very start of the path. */
+export function isStart(term: Term | undefined): boolean {
+  return term?.kind === 'edge' && term.raw === '^' && term.plain;
+}

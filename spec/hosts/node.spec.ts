@@ -1,0 +1,121 @@
+import assert from 'node:assert/strict';
+import { createHook } from 'node:async_hooks';
+import { test } from 'node:test';
+import { client, exchangeBytes, gate, listen, quietApp, rawSocket, textOf, until } from '../support/hosts.js';
+
+const closing = (line, headers = 'Host: a.test') => `${line} HTTP/1.1\r\n${headers}\r\nConnection: close\r\n\r\n`;
+
+test('a synchronous handler is answered without a promise', async (t) => {
+  const { app } = quietApp();
+  app.get('^hello/(.+)$', (req, name) => `${name} ${req.param('a')}`);
+  app.error(404, () => 'missing');
+  let promises = 0;
+  const hook = createHook({ init: (_, type) => (promises += type === 'PROMISE' ? 1 : 0) });
+  const ended = [];
+  const ask = client(
+    await listen(t, (req, res) => {
+      hook.enable();
+      app(req, res);
+      hook.disable();
+      ended.push(res.writableEnded);
+    }),
+  );
+  assert.deepEqual([await textOf(ask('/hello/x?a=1')), await textOf(ask('/none'))], ['x 1', 'missing']);
+  assert.deepEqual([promises, ended], [0, [true, true]]);
+});
+
+test('absolute targets and a missing or bad Host are understood', async (t) => {
+  const { app } = quietApp();
+  app.get('^a$', (req) => `${req.fullpath} ${req.url.hostname}`);
+  const port = await listen(t, app);
+  assert.match(await exchangeBytes(port, closing('GET http://a.test/a?b')), /\r\n\/a\?b a\.test$/);
+  assert.match(await exchangeBytes(port, 'GET /a HTTP/1.0\r\n\r\n'), /\r\n\/a localhost$/);
+  assert.match(
+    await exchangeBytes(port, closing('GET /a', 'Host: a.test@evil.test/')),
+    /^HTTP\/1.1 400.*is not a host/s,
+  );
+});
+
+test("the host's cookie and the app's two make three lines", async (t) => {
+  const { app } = quietApp();
+  app.get('^$', (req) => ['b', 'c'].forEach((name) => void req.response.setCookie(name, '1')));
+  const port = await listen(t, (req, res) => app(req, res.setHeader('Set-Cookie', 'a=1')));
+  assert.deepEqual(
+    (await client(port)('/')).headers.getSetCookie().map((line) => line[0]),
+    ['a', 'b', 'c'],
+  );
+});
+
+for (const connection of ['keep-alive', 'close']) {
+  test(`a refusal can be read by a client that is still sending (${connection})`, async (t) => {
+    const { app } = quietApp();
+    app.post('^$', () => 'never');
+    app.get('^$', () => 'still here');
+    const raw = await rawSocket(await listen(t, app));
+    raw.socket.write(
+      `POST / HTTP/1.1\r\nHost: a\r\nConnection: ${connection}\r\nContent-Type: application/json\r\nContent-Length: 20000000\r\n\r\n`,
+    );
+    await until(() => raw.received.includes('body limit'));
+    const failure = await new Promise((resolve) => raw.socket.write(Buffer.alloc(20_000_000), resolve));
+    assert.ifError(failure);
+    if (connection === 'keep-alive') raw.socket.write(closing('GET /'));
+    await raw.closed;
+    assert.equal(raw.received.endsWith('still here'), connection === 'keep-alive');
+  });
+}
+
+test('a body that stops short never reaches the handler', async (t) => {
+  const { app, logs } = quietApp();
+  const outcomes = [];
+  let entered = 0;
+  app.use((req, next) => {
+    entered++;
+    req.onFinish((outcome) => outcomes.push(outcome.aborted));
+    return next();
+  });
+  app.post('^$', () => logs.push('the handler ran'));
+  const port = await listen(t, app);
+  for (const [index, rest] of [
+    'Content-Length: 9\r\n\r\na=1',
+    'Transfer-Encoding: chunked\r\n\r\n3\r\na=1\r\n',
+  ].entries()) {
+    const { socket } = await rawSocket(port);
+    socket.write(`POST / HTTP/1.1\r\nHost: a\r\nContent-Type: application/x-www-form-urlencoded\r\n${rest}`);
+    await until(() => entered > index);
+    socket.destroy();
+    await until(() => outcomes.length > index);
+  }
+  assert.deepEqual([outcomes, logs], [[true, true], []]);
+});
+
+test('onFinish runs for a pipelined request whose connection is lost before its turn', async (t) => {
+  const { app } = quietApp();
+  const finished = [];
+  const second = gate();
+  app.get('^(\\d)$', (req, number) => {
+    req.onFinish(({ aborted }) => finished.push([number, aborted]));
+    if (number === '2') second.open();
+    return number === '1' ? new Promise(() => {}) : 'queued';
+  });
+  const { socket } = await rawSocket(await listen(t, app));
+  socket.write('GET /1 HTTP/1.1\r\nHost: a\r\n\r\nGET /2 HTTP/1.1\r\nHost: a\r\n\r\n');
+  await second.opened;
+  socket.destroy();
+  await until(() => finished.length === 2);
+  assert.deepEqual(finished.sort(), [
+    ['1', true],
+    ['2', true],
+  ]);
+});
+
+test('a download that the client leaves reports the bytes sent so far', async (t) => {
+  const { app } = quietApp();
+  const finished = gate();
+  app.get('^$', (req) => {
+    req.onFinish(finished.open);
+    return Buffer.alloc(2 ** 27);
+  });
+  await (await client(await listen(t, app))('/')).body.cancel();
+  const { aborted, bytes } = await finished.opened;
+  assert.ok(aborted && bytes > 0 && bytes < 2 ** 26, `${aborted} ${bytes}`);
+});
