@@ -40,7 +40,7 @@ export function complete(exchange: Exchange, reply: Reply, traits: Traits | unde
   if (traits?.headers) headers.fill(traits.headers, skip);
   const at = headers.find('content-type');
   if (at < 0) {
-    if (reply.type !== undefined) headers.list.push('content-type', reply.type);
+    if (reply.type !== undefined) headers.add('content-type', reply.type);
   } else if (reply.type?.endsWith('utf-8') && /^text\/[^;]*$/i.test(headers.list[at + 1] ?? '')) {
     headers.list[at + 1] += '; charset=utf-8';
   }

@@ -50,7 +50,7 @@ async function failure(link: unknown, index: number): Promise<Html> {
 }
 
 function missing({ route }: Exchange, { registry, path }: Visit, error: HTTPError): Html {
-  if (route) return html`<p>The route <code>${route.pattern}</code> matched, and answered: ${error.message}</p>`;
+  if (route) return html`<p>The route <code>${route.source}</code> matched, and answered: ${error.message}</p>`;
   const rows = registry.table.values.map(({ method, pattern, child }): [string, string] =>
     child ? ['mount', child.mount || '/'] : [method, pattern.source],
   );
@@ -64,7 +64,7 @@ function facts(exchange: Exchange): [string, unknown][] {
     ['id', request.id],
     ['client', request.ip],
   ];
-  if (route) rows.push(['route', route.pattern]);
+  if (route) rows.push(['route', route.source]);
   if (body.data !== undefined)
     rows.push([
       'data',

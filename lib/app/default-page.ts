@@ -40,6 +40,6 @@ export function pageReply(error: HTTPError, body: Html, style = ''): Reply {
 }
 
 function varying(reply: Reply): Reply {
-  reply.headers.list.push('vary', 'Accept');
+  reply.headers.add('vary', 'Accept');
   return reply;
 }

@@ -100,7 +100,8 @@ function unmatched(exchange: Exchange, visit: Visit): Answer {
 function handle(exchange: Exchange, visit: Visit, { route, match }: Found): unknown {
   const { pattern, traits } = route;
   const captures = capturesOf(match);
-  exchange.route = { pattern: visit.mount ? `${visit.mount} ${pattern.source}` : pattern.source, names: pattern.names };
+  exchange.route = pattern;
+  exchange.routeMount = visit.mount;
   exchange.captures = captures;
   if (traits.limits) {
     exchange.limits = limitsOf(visit.registry, route);
@@ -108,18 +109,25 @@ function handle(exchange: Exchange, visit: Visit, { route, match }: Found): unkn
   }
   const reading = exchange.hasBody() ? exchange.body.parse() : undefined;
   // The usual request has nothing to wait for and no hooks, and is spared the closures below.
-  if (!reading && visit.registry.hooks.length === 0 && !traits.check && !traits.rescue)
-    return route.run(exchange.request, ...captures);
+  if (!reading && visit.registry.hooks.length === 0 && !traits.check && !traits.rescue) {
+    return call(route, exchange, captures);
+  }
 
   const run = (): unknown => {
     visit.traits = traits;
     if (traits.timeout !== undefined) exchange.signal.throwIfAborted();
     return traits.rescue
-      ? rescued(() => route.run(exchange.request, ...captures), traits.rescue)
-      : route.run(exchange.request, ...captures);
+      ? rescued(() => call(route, exchange, captures), traits.rescue)
+      : call(route, exchange, captures);
   };
   const checked = (): unknown => after(traits.check?.(exchange.request), run);
   return after(reading, () => guarded(exchange, visit, 0, checked));
+}
+
+/** Equals `run(request, ...captures)`; a spread call is never inlined. */
+function call({ run }: Route, { request }: Exchange, captures: (string | undefined)[]): unknown {
+  if (captures.length === 0) return run(request);
+  return captures.length === 1 ? run(request, captures[0]) : run(request, ...captures);
 }
 
 /** Enters a mounted app, behind the outer app's `before` hooks. Those get the body if an inner route will take it. */

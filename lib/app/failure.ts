@@ -1,6 +1,7 @@
-import { AppError, checkStatus, HTTPError, isHTTPError, quote, titleOf } from '../http/errors.js';
+import { AppError, checkStatus, HTTPError, isHTTPError, titleOf } from '../http/errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { HeaderMap, NOT_FIELD_TEXT } from '../http/header-map.js';
+import { quote } from '../http/quote.js';
 import { HTML_TYPE, Reply } from '../http/reply.js';
 import { type Answer, answer, complete, isThenable, OF_THE_BODY, withdraw } from './answer.js';
 import { defaultPage } from './default-page.js';
@@ -32,7 +33,11 @@ function respond(exchange: Exchange, visit: Visit, error: HTTPError, traits: Tra
   if (error.statusText !== undefined && NOT_FIELD_TEXT.test(error.statusText)) {
     throw new TypeError(`A statusText cannot hold ${quote(error.statusText)}: keep it to one line of Latin-1`);
   }
-  const headers = error.headers && new HeaderMap(error.headers);
+  const headers = error.headers instanceof HeaderMap ? error.headers : error.headers && new HeaderMap(error.headers);
+  // The usual redirect has no page and no content, and skips the search for them.
+  if (status < 400 && error.content === undefined && !pageFor(visit, status, false)) {
+    return complete(exchange, labelled(new Reply(status, null), error, headers), traits, OF_THE_BODY);
+  }
   if (status === 500 || (status > 500 && error.cause !== undefined))
     visit.report(exchange, `answered ${status}`, error);
   return show(exchange, visit, error, headers, status < 400 ? traits : undefined, error);

@@ -12,7 +12,7 @@ export function frame(exchange: Exchange, reply: Reply): Payload {
   const { status, body, headers } = reply;
   headers.remove('content-length');
   headers.remove('transfer-encoding');
-  if (exchange.echoesId && headers.find('x-request-id') < 0) headers.list.push('x-request-id', exchange.id);
+  if (exchange.echoesId && headers.find('x-request-id') < 0) headers.add('x-request-id', exchange.id);
 
   let payload: Payload = null;
   let length: number | undefined = 0;
@@ -28,7 +28,7 @@ export function frame(exchange: Exchange, reply: Reply): Payload {
   }
 
   if (status === 204 || status === 304) return null;
-  if (length !== undefined || status === 205) headers.list.push('content-length', status === 205 ? '0' : `${length}`);
+  if (length !== undefined || status === 205) headers.add('content-length', status === 205 ? '0' : `${length}`);
   return status === 205 || exchange.method === 'HEAD' ? null : payload;
 }
 

@@ -1,4 +1,5 @@
-import { BadRequest, HTTPError, quote } from './errors.js';
+import { BadRequest, HTTPError } from './errors.js';
+import { quote } from './quote.js';
 
 /** The media type of a Content-Type header, in lower case and without parameters. */
 export function mediaType(contentType = ''): string {

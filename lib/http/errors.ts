@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import type { HeaderSource } from './header-map.js';
+import { HeaderMap, type HeaderSource } from './header-map.js';
 
 export interface HTTPErrorOptions {
   cause?: unknown;
@@ -70,11 +70,14 @@ Object.defineProperties(HTTPError.prototype, {
  */
 export class Redirect extends HTTPError {
   constructor(url: string | URL, status = 303) {
-    const location = String(url).replace(/%(?![\da-f]{2})|[^\w\-.~:/?#[\]@!$&'()*+,;=%]+/gi, encodeText);
+    const text = `${url}`;
+    const location = /^[\w./?=&-]*$/.test(text) ? text : text.replace(NOT_URL_TEXT, encodeText);
     super(status, location);
-    this.headers = { location };
+    this.headers = HeaderMap.of('location', location);
   }
 }
+
+const NOT_URL_TEXT = /%(?![\da-f]{2})|[^\w\-.~:/?#[\]@!$&'()*+,;=%]+/gi;
 
 function encodeText(text: string): string {
   return encodeURIComponent(text.toWellFormed());
@@ -137,9 +140,4 @@ export function problemOf(error: HTTPError): Problem {
 export function checkStatus(status: number): number {
   if (Number.isInteger(status) && status >= 200 && status <= 999) return status;
   throw new RangeError(`A status is a whole number from 200 to 999; got ${status}`);
-}
-
-/** A client's text, made short and plain enough to go in a message. */
-export function quote(text: string): string {
-  return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
 }

@@ -44,7 +44,8 @@ export abstract class Exchange {
   limits: Limits = DEFAULT_LIMITS;
   scope!: Scope;
   /** The route that matched, with its captures. */
-  route: { pattern: string; names: readonly (string | undefined)[] } | undefined;
+  route: { source: string; names: readonly (string | undefined)[] } | undefined;
+  routeMount = '';
   captures: (string | undefined)[] | undefined;
   draft: ResponseDraft | undefined;
   reply: Reply | undefined;

@@ -1,4 +1,4 @@
-import { quote } from './errors.js';
+import { quote } from './quote.js';
 
 export type HeaderSource =
   Readonly<Record<string, string | number | readonly string[] | undefined>> | Iterable<readonly [string, string]>;
@@ -23,6 +23,13 @@ export class HeaderMap implements Iterable<[string, string]> {
     }
   }
 
+  /** @internal For a lower-case name and a value that are known to be valid. */
+  static of(key: string, value: string): HeaderMap {
+    const headers = new HeaderMap();
+    headers.list = [key, value];
+    return headers;
+  }
+
   get(name: string): string | null {
     const key = name.toLowerCase();
     if (key === 'set-cookie') return this.getSetCookie().join(', ') || null;
@@ -42,14 +49,14 @@ export class HeaderMap implements Iterable<[string, string]> {
     const text = checked(name, value);
     const key = name.toLowerCase();
     this.remove(key);
-    this.list.push(key, text);
+    this.add(key, text);
   }
 
   append(name: string, value: string | number): void {
     const text = checked(name, value);
     const key = name.toLowerCase();
     const at = key === 'set-cookie' ? -1 : this.find(key);
-    if (at < 0) this.list.push(key, text);
+    if (at < 0) this.add(key, text);
     else this.list[at + 1] += `, ${text}`;
   }
 
@@ -84,8 +91,16 @@ export class HeaderMap implements Iterable<[string, string]> {
       const value = list[at + 1] ?? '';
       if (skip?.test(key)) continue;
       if (key === 'vary') this.vary(value);
-      else if (key === 'set-cookie' || this.find(key) < 0) this.list.push(key, value);
+      else if (key === 'set-cookie' || this.find(key) < 0) this.add(key, value);
     }
+  }
+
+  /** @internal Like `push` on the list, which would first make room for 16 more. */
+  add(key: string, value: string): void {
+    const { list } = this;
+    if (list.length === 0) this.list = [key, value];
+    else if (list.length === 2) this.list = [list[0] ?? '', list[1] ?? '', key, value];
+    else list.push(key, value);
   }
 
   /** @internal Adds names to `Vary`, each once. */

@@ -1,7 +1,8 @@
 import { pipeline, Readable } from 'node:stream';
-import { BadRequest, HTTPError, isHTTPError, quote } from './errors.js';
+import { BadRequest, HTTPError, isHTTPError } from './errors.js';
 import type { Exchange } from './exchange.js';
 import { overLimit } from './limits.js';
+import { quote } from './quote.js';
 
 type SizeLimit = 'body' | 'upload';
 

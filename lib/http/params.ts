@@ -1,6 +1,7 @@
 import { decode, sniff } from './charset.js';
-import { BadRequest, quote } from './errors.js';
+import { BadRequest } from './errors.js';
 import { type Limits, overLimit } from './limits.js';
+import { quote } from './quote.js';
 
 export type Param = string | File | Param[] | Params;
 

@@ -1,10 +1,11 @@
 import { parseCookie } from 'cookie';
 import { type Env, envOf } from './env.js';
-import { BadRequest, quote } from './errors.js';
+import { BadRequest } from './errors.js';
 import type { Exchange } from './exchange.js';
 import { HeaderMap } from './header-map.js';
 import { emptyParams, type Params, parseFields } from './params.js';
 import { escapeBytes, withoutLeadingSlashes } from './path.js';
+import { quote } from './quote.js';
 import { ResponseDraft } from './response.js';
 
 /**

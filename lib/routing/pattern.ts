@@ -42,6 +42,8 @@ export class Pattern {
   readonly prefixes: readonly string[];
   readonly #regexp: RegExp;
   readonly #safeLength: number;
+  /** For a pattern such as `^about$`, its text: a path that equals it matches without a run of RegExp. */
+  readonly #whole: [string] | undefined;
   readonly #linear: ReturnType<typeof linearMatcher> | undefined;
 
   constructor(given: PatternSource) {
@@ -56,6 +58,7 @@ export class Pattern {
     this.#regexp = new RegExp(this.source, this.flags);
 
     const [head, analysis] = analyse(this.source, this.flags);
+    this.#whole = this.source === `^${head}$` ? [head] : undefined;
     this.names = analysis.names;
     this.prefixes = analysis.prefixes.map((prefix) => head + prefix);
     this.#safeLength = analysis.safeLength + head.length;
@@ -77,6 +80,7 @@ export class Pattern {
   }
 
   exec(path: string): Match | null {
+    if (this.#whole !== undefined && path === this.#whole[0]) return this.#whole;
     if (this.#linear === undefined || path.length <= this.#safeLength) return this.#regexp.exec(path);
     const match = this.#linear(path);
     // Requests wait for re2js, so only the program's own calls at start-up (urlFor) can get here before it.

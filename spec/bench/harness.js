@@ -1,0 +1,137 @@
+import assert from 'node:assert/strict';
+import { execFile, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+
+const here = (name) => fileURLToPath(new URL(name, import.meta.url));
+
+export const ROUNDS = Number(process.env.ROUNDS ?? 5);
+const SECONDS = 4;
+
+export const SERVERS = {
+  bare: 'bare.js',
+  Dewberry: 'dewberry.js',
+  Fastify: 'peers/fastify.js',
+  Hono: 'peers/hono.js',
+  Express: 'peers/express.js',
+};
+
+export function median(values) {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+export function printTable(title, columns, rows) {
+  const lines = [[title, ...columns], [title, ...columns].map(() => '---'), ...rows];
+  console.log(`\n${lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n')}`);
+}
+
+export function requireTools() {
+  for (const [tool, how] of [
+    ['wrk', 'apt-get install wrk'],
+    ['taskset', 'apt-get install util-linux'],
+  ]) {
+    if (spawnSync(tool, ['--version']).error)
+      throw new Error(`The benchmark needs Linux, two cores and ${tool}. On Debian: ${how}`);
+  }
+}
+
+/** Starts a server on core 0. */
+export async function startServer(file, ...args) {
+  const child = spawn('taskset', ['-c', '0', process.execPath, here(file), ...args], {
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+    env: { ...process.env, NODE_ENV: 'production' },
+  });
+  const exited = once(child, 'exit');
+  const message = () =>
+    Promise.race([
+      once(child, 'message').then(([value]) => value),
+      exited.then(() => Promise.reject(new Error(`${file} exited`))),
+    ]);
+  const { port } = await message();
+  const usage = () => {
+    child.send('usage');
+    return message();
+  };
+  const stop = () => {
+    child.kill('SIGKILL');
+    return exited;
+  };
+  return { file, port, pid: child.pid, url: `http://127.0.0.1:${port}`, usage, stop };
+}
+
+export async function checkAnswer({ file, url }, { path, type, body, answer }) {
+  const response = await fetch(url + path, {
+    redirect: 'manual',
+    ...(body && { method: 'POST', body, headers: { 'content-type': type } }),
+  });
+  const found = {
+    status: response.status,
+    text: await response.text(),
+    type: response.headers.get('content-type')?.split(';')[0],
+  };
+  for (const [name, value] of Object.entries(answer))
+    assert.equal(found[name] ?? response.headers.get(name), value, `${file}: ${name}`);
+}
+
+/** Loads a server from core 1, and gives the number of requests that it answered. */
+async function load({ file, url }, { path, type = '', body = '', answer }, seconds) {
+  const args = [
+    '-c',
+    '1',
+    'wrk',
+    '-t1',
+    '-c32',
+    `-d${seconds}s`,
+    '--timeout',
+    '20s',
+    '-s',
+    here('request.lua'),
+    url + path,
+    '--',
+    type,
+    body,
+  ];
+  const { stdout } = await promisify(execFile)('taskset', args);
+  const requests = Number(/(\d+) requests in/.exec(stdout)[1]);
+  assert.doesNotMatch(stdout, /Socket errors/, file);
+  assert.equal(
+    Number(/Non-2xx or 3xx responses: (\d+)/.exec(stdout)?.[1] ?? 0),
+    answer.status < 400 ? 0 : requests,
+    file,
+  );
+  return requests;
+}
+
+/**
+ * Loads all the servers at once. Gives for each the medians of its requests per CPU second, and of that as a ratio
+ * to the first server's in the same round, and its resident memory at the end.
+ */
+export async function race(entrants, request) {
+  const servers = [];
+  const all = (work) => Promise.all(servers.map(work));
+  try {
+    // Each warms up alone: on a shared core, it would still be compiling when the rounds begin.
+    for (const entrant of entrants) {
+      servers.push(await startServer(...entrant));
+      await checkAnswer(servers.at(-1), request);
+      await load(servers.at(-1), request, SECONDS);
+    }
+    await all((server) => load(server, request, SECONDS));
+    const rounds = [];
+    for (let round = 0; round < ROUNDS; round++) {
+      const before = await all((server) => server.usage());
+      const counts = await all((server) => load(server, request, SECONDS));
+      const after = await all((server) => server.usage());
+      rounds.push(after.map(({ seconds }, index) => counts[index] / (seconds - before[index].seconds)));
+    }
+    return (await all((server) => server.usage())).map(({ rss }, index, [first]) => ({
+      rate: median(rounds.map((rates) => rates[index])),
+      speed: median(rounds.map((rates) => rates[index] / rates[0])),
+      rss,
+      memory: rss / first.rss,
+    }));
+  } finally {
+    await all((server) => server.stop());
+  }
+}

@@ -1,0 +1,22 @@
+// npm run bench                       everything
+// npm run bench -- lookup startup     these sections
+// npm run bench -- throughput=json    these workloads
+import { cpus } from 'node:os';
+import { requireTools } from './harness.js';
+import { lookup } from './lookup.js';
+import { patterns } from './patterns.js';
+import { startup } from './startup.js';
+import { throughput } from './throughput.js';
+import { types } from './types.js';
+import { uploads } from './uploads.js';
+
+const sections = { throughput, startup, lookup, patterns, types, uploads };
+const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
+
+requireTools();
+console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}`);
+for (const [name, detail] of asked.map((argument) => argument.split('='))) {
+  if (!Object.hasOwn(sections, name))
+    throw new Error(`There is no section ${name}; choose from ${Object.keys(sections).join(', ')}`);
+  await sections[name](detail);
+}

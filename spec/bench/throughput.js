@@ -1,0 +1,54 @@
+import { printTable, race, SERVERS } from './harness.js';
+import { MISSING, PAGE } from './subject.js';
+
+const page = (text, status = 200) => ({ status, type: 'text/html', text });
+const DOCUMENT = '{"name":"Ann","age":20,"tags":["a","b"]}';
+const redirect = { path: '/old', answer: { status: 303, location: '/new' } };
+
+export const WORKLOADS = {
+  page: { title: 'a page at `/`', path: '/', answer: page(PAGE) },
+  last: { title: 'the last of 1,000 routes', path: '/section999/items/42', answer: page('Item 42') },
+  missing: { title: 'a 404 with a custom page', path: '/no/such/page', answer: page(MISSING, 404) },
+  json: {
+    title: 'a small JSON POST, echoed',
+    path: '/echo',
+    type: 'application/json',
+    body: DOCUMENT,
+    answer: { status: 200, type: 'application/json', text: DOCUMENT },
+  },
+  redirect: { title: 'a redirect, returned', ...redirect },
+  thrown: { title: 'a redirect, thrown (peers return it)', ...redirect },
+  form: {
+    title: 'a form POST',
+    path: '/form',
+    type: 'application/x-www-form-urlencoded',
+    body: 'name=Ann+Lee&email=ann%40example.test&age=20',
+    answer: page('Thanks, Ann Lee'),
+  },
+  middleware: {
+    title: 'an async handler behind two middlewares',
+    path: '/me',
+    answer: { ...page('Hello, ann'), 'x-served-by': 'bench' },
+  },
+  prefix: { title: 'the last of 1,000 routes under `api/v1/`', path: '/api/v1/thing999/42', answer: page('Item 42') },
+};
+
+export async function throughput(only) {
+  const names = ['bare', ...Object.keys(SERVERS)];
+  const [speeds, memories] = [[], []];
+  for (const [workload, request] of Object.entries(WORKLOADS)) {
+    if (only && !only.split(',').includes(workload)) continue;
+    const [bare, ...others] = await race(
+      names.map((name) => [SERVERS[name], workload]),
+      request,
+    );
+    speeds.push([
+      request.title,
+      Math.round(bare.rate).toLocaleString('en'),
+      ...others.map(({ speed }) => speed.toFixed(2)),
+    ]);
+    memories.push([request.title, (bare.rss / 2 ** 20).toFixed(0), ...others.map(({ memory }) => memory.toFixed(2))]);
+  }
+  printTable('speed against bare', ['bare, requests per CPU second', 'bare again', ...names.slice(2)], speeds);
+  printTable('resident memory against bare', ['bare, MiB', 'bare again', ...names.slice(2)], memories);
+}
