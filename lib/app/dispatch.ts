@@ -66,16 +66,37 @@ function route(exchange: Exchange, visit: Visit): Answer {
     );
   const found = visit.registry.find(exchange.method, visit.path);
   if (found === undefined) return unmatched(exchange, visit);
-  const { traits } = found.route;
+  const { child, traits } = found.route;
   visit.traits = traits;
-  let value: unknown;
   try {
-    value = found.route.child ? descend(exchange, visit, found, found.route.child) : handle(exchange, visit, found);
-    if (!isThenable(value)) return conclude(exchange, visit, value, visit.traits);
+    if (child) return settle(exchange, visit, descend(exchange, visit, found, child));
+    const reading = accept(exchange, visit, found);
+    const { route: chosen } = found;
+    if (traits.timeout !== undefined) {
+      const work = after(reading, () => handle(exchange, visit, chosen));
+      return settle(exchange, visit, isThenable(work) ? beforeDeadline(exchange, traits.timeout, work) : work);
+    }
+    if (reading === undefined) return respond(exchange, visit, chosen);
+    return reading.then(
+      () => respond(exchange, visit, chosen),
+      (failure) => fail(exchange, visit, failure, traits),
+    );
   } catch (failure) {
     return fail(exchange, visit, failure, visit.traits);
   }
-  return (traits.timeout === undefined ? Promise.resolve(value) : beforeDeadline(exchange, traits.timeout, value)).then(
+}
+
+function respond(exchange: Exchange, visit: Visit, route: Route): Answer {
+  try {
+    return settle(exchange, visit, handle(exchange, visit, route));
+  } catch (failure) {
+    return fail(exchange, visit, failure, visit.traits);
+  }
+}
+
+function settle(exchange: Exchange, visit: Visit, value: unknown): Answer {
+  if (!isThenable(value)) return conclude(exchange, visit, value, visit.traits);
+  return Promise.resolve(value).then(
     (settled) => conclude(exchange, visit, settled, visit.traits),
     (failure) => fail(exchange, visit, failure, visit.traits),
   );
@@ -97,35 +118,39 @@ function unmatched(exchange: Exchange, visit: Visit): Answer {
   return complete(exchange, reply, undefined);
 }
 
-function handle(exchange: Exchange, visit: Visit, { route, match }: Found): unknown {
-  const { pattern, traits } = route;
-  const captures = capturesOf(match);
-  exchange.route = pattern;
+/** Gives the request to its route, and starts to read the body if there is one to decode. */
+function accept(exchange: Exchange, visit: Visit, { route, match }: Found): Promise<void> | undefined {
+  exchange.route = route.pattern;
   exchange.routeMount = visit.mount;
-  exchange.captures = captures;
-  if (traits.limits) {
+  exchange.captures = capturesOf(match);
+  if (route.traits.limits) {
     exchange.limits = limitsOf(visit.registry, route);
     if (exchange.rawPath.length > exchange.limits.path) throw overLimit('path', exchange.limits);
   }
-  const reading = exchange.hasBody() ? exchange.body.parse() : undefined;
-  // The usual request has nothing to wait for and no hooks, and is spared the closures below.
-  if (!reading && visit.registry.hooks.length === 0 && !traits.check && !traits.rescue) {
-    return call(route, exchange, captures);
-  }
+  return exchange.hasBody() ? exchange.body.parse() : undefined;
+}
 
+function handle(exchange: Exchange, visit: Visit, route: Route): unknown {
+  const { check, rescue, timeout } = route.traits;
+  // The usual request has no hooks, and is spared the closures that they need.
+  if (visit.registry.hooks.length === 0 && !check && !rescue && timeout === undefined) return call(exchange, route);
+  return handleGuarded(exchange, visit, route);
+}
+
+function handleGuarded(exchange: Exchange, visit: Visit, route: Route): unknown {
+  const { traits } = route;
   const run = (): unknown => {
-    visit.traits = traits;
     if (traits.timeout !== undefined) exchange.signal.throwIfAborted();
-    return traits.rescue
-      ? rescued(() => call(route, exchange, captures), traits.rescue)
-      : call(route, exchange, captures);
+    return traits.rescue ? rescued(() => call(exchange, route), traits.rescue) : call(exchange, route);
   };
-  const checked = (): unknown => after(traits.check?.(exchange.request), run);
-  return after(reading, () => guarded(exchange, visit, 0, checked));
+  return guarded(exchange, visit, 0, () => {
+    visit.traits = traits;
+    return after(traits.check?.(exchange.request), run);
+  });
 }
 
 /** Equals `run(request, ...captures)`; a spread call is never inlined. */
-function call({ run }: Route, { request }: Exchange, captures: (string | undefined)[]): unknown {
+function call({ request, captures }: Exchange, { run }: Route): unknown {
   if (captures.length === 0) return run(request);
   return captures.length === 1 ? run(request, captures[0]) : run(request, ...captures);
 }

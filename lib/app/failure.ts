@@ -1,4 +1,4 @@
-import { AppError, checkStatus, HTTPError, isHTTPError, titleOf } from '../http/errors.js';
+import { AppError, checkStatus, HTTPError, isHTTPError, Redirect, titleOf } from '../http/errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { HeaderMap, NOT_FIELD_TEXT } from '../http/header-map.js';
 import { quote } from '../http/quote.js';
@@ -12,6 +12,11 @@ import type { Visit } from './visit.js';
 /** Turns whatever was thrown into a Reply. It never throws or rejects. */
 export function fail(exchange: Exchange, visit: Visit, thrown: unknown, traits?: Traits): Answer {
   try {
+    if (thrown instanceof Redirect && isBare(exchange, visit, thrown, traits)) {
+      exchange.reply = new Reply(thrown.status, null);
+      exchange.reply.headers.list = thrown.headers.list.slice();
+      return exchange.reply;
+    }
     startOver(exchange);
     if (isHTTPError(thrown)) return respond(exchange, visit, thrown, traits);
   } catch (fault) {
@@ -28,16 +33,25 @@ export function pageFor(visit: Visit | undefined, status: number, orAny: boolean
   return page ? [page, visit] : pageFor(visit.parent, status, orAny);
 }
 
+/** The usual redirect, to which `respond` would add nothing. */
+function isBare(
+  exchange: Exchange,
+  visit: Visit,
+  redirect: Redirect,
+  traits: Traits | undefined,
+): redirect is Redirect & { headers: HeaderMap } {
+  const { status, statusText, content, headers } = redirect;
+  if (exchange.draft || exchange.reply || traits?.headers || statusText !== undefined || content !== undefined)
+    return false;
+  return status < 400 && headers instanceof HeaderMap && !pageFor(visit, status, false);
+}
+
 function respond(exchange: Exchange, visit: Visit, error: HTTPError, traits: Traits | undefined): Answer {
   const status = checkStatus(error.status);
   if (error.statusText !== undefined && NOT_FIELD_TEXT.test(error.statusText)) {
     throw new TypeError(`A statusText cannot hold ${quote(error.statusText)}: keep it to one line of Latin-1`);
   }
   const headers = error.headers instanceof HeaderMap ? error.headers : error.headers && new HeaderMap(error.headers);
-  // The usual redirect has no page and no content, and skips the search for them.
-  if (status < 400 && error.content === undefined && !pageFor(visit, status, false)) {
-    return complete(exchange, labelled(new Reply(status, null), error, headers), traits, OF_THE_BODY);
-  }
   if (status === 500 || (status > 500 && error.cause !== undefined))
     visit.report(exchange, `answered ${status}`, error);
   return show(exchange, visit, error, headers, status < 400 ? traits : undefined, error);

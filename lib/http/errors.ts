@@ -19,15 +19,14 @@ export interface Problem {
 /** Registered globally, so that errors from a second installed copy of the package are recognised. */
 const BRAND = Symbol.for('dewberry.HTTPError');
 
-/** Stands in for Error's constructor, which walks the stack even for a redirect that no one will debug. */
-function StacklessError(): void {}
-StacklessError.prototype = Error.prototype;
+export interface HTTPError extends Error {}
 
 /**
  * A response that can be thrown. A subclass needs only fields.
  * @example class Gone extends HTTPError { status = 410; content = '<h1>Gone</h1>'; }
  */
-export class HTTPError extends (StacklessError as unknown as new () => Error) {
+// biome-ignore lint/suspicious/noUnsafeDeclarationMerging: it inherits from Error by its prototype, set below
+export class HTTPError {
   status: number;
   statusText?: string;
   headers?: HeaderSource;
@@ -35,7 +34,6 @@ export class HTTPError extends (StacklessError as unknown as new () => Error) {
   content?: string;
 
   constructor(status?: number, message?: string, options?: HTTPErrorOptions) {
-    super();
     this.status = status ?? 500;
     this.message = message ?? (status === undefined ? '' : (STATUS_CODES[status] ?? ''));
     if (options !== undefined) {
@@ -52,6 +50,8 @@ export class HTTPError extends (StacklessError as unknown as new () => Error) {
   }
 }
 
+// `extends Error` would run Error's constructor, which walks the stack even for a redirect that no one will debug.
+Object.setPrototypeOf(HTTPError.prototype, Error.prototype);
 Object.defineProperties(HTTPError.prototype, {
   [BRAND]: { value: true },
   name: {
@@ -71,13 +71,23 @@ Object.defineProperties(HTTPError.prototype, {
 export class Redirect extends HTTPError {
   constructor(url: string | URL, status = 303) {
     const text = `${url}`;
-    const location = /^[\w./?=&-]*$/.test(text) ? text : text.replace(NOT_URL_TEXT, encodeText);
+    const location = isPlainUrl(text) ? text : text.replace(NOT_URL_TEXT, encodeText);
     super(status, location);
     this.headers = HeaderMap.of('location', location);
   }
 }
 
 const NOT_URL_TEXT = /%(?![\da-f]{2})|[^\w\-.~:/?#[\]@!$&'()*+,;=%]+/gi;
+
+/** Letters, digits and `&'()*+,-./:;=?_`. For a short URL this loop is quicker than entering a RegExp. */
+function isPlainUrl(text: string): boolean {
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    const letter = (code | 32) >= 97 && (code | 32) <= 122;
+    if (!letter && !(code >= 38 && code <= 59) && code !== 61 && code !== 63 && code !== 95) return false;
+  }
+  return true;
+}
 
 function encodeText(text: string): string {
   return encodeURIComponent(text.toWellFormed());

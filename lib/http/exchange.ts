@@ -33,6 +33,8 @@ export interface Lifetime {
   waitFor(work: Promise<unknown>): void;
 }
 
+const NO_CAPTURES: readonly (string | undefined)[] = [];
+
 /** One request and its response. Each host extends it; `Request` is its public face. */
 export abstract class Exchange {
   readonly request: Request = new Request(this);
@@ -46,7 +48,7 @@ export abstract class Exchange {
   /** The route that matched, with its captures. */
   route: { source: string; names: readonly (string | undefined)[] } | undefined;
   routeMount = '';
-  captures: (string | undefined)[] | undefined;
+  captures = NO_CAPTURES;
   draft: ResponseDraft | undefined;
   reply: Reply | undefined;
   env: Env | undefined;

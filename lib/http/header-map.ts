@@ -46,15 +46,15 @@ export class HeaderMap implements Iterable<[string, string]> {
   }
 
   set(name: string, value: string | number): void {
+    const key = keyOf(name);
     const text = checked(name, value);
-    const key = name.toLowerCase();
     this.remove(key);
     this.add(key, text);
   }
 
   append(name: string, value: string | number): void {
+    const key = keyOf(name);
     const text = checked(name, value);
-    const key = name.toLowerCase();
     const at = key === 'set-cookie' ? -1 : this.find(key);
     if (at < 0) this.add(key, text);
     else this.list[at + 1] += `, ${text}`;
@@ -123,9 +123,20 @@ export class HeaderMap implements Iterable<[string, string]> {
   }
 }
 
+/** An app sets the same few names again and again, so the first hundreds are checked only once. */
+const keys = new Map<string, string>();
+
+function keyOf(name: string): string {
+  const known = keys.get(name);
+  if (known !== undefined) return known;
+  if (!TOKEN.test(name)) throw new TypeError(`${quote(name)} is not a valid header name`);
+  const key = name.toLowerCase();
+  if (keys.size < 256 && name.length < 64) keys.set(name, key);
+  return key;
+}
+
 function checked(name: string, value: string | number): string {
   const text = String(value);
-  if (!TOKEN.test(name)) throw new TypeError(`${quote(name)} is not a valid header name`);
   if (NOT_FIELD_TEXT.test(text)) {
     throw new TypeError(
       `The header ${name} cannot hold ${quote(text)}: percent-encode line breaks and text beyond Latin-1`,

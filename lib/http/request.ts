@@ -128,7 +128,7 @@ export class Request<Data = unknown> {
 
   /** The route's named groups. */
   get groups(): Record<string, string | undefined> {
-    const { route, captures = [] } = this.exchange;
+    const { route, captures } = this.exchange;
     const groups: Record<string, string | undefined> = Object.create(null);
     for (const [index, name] of route?.names.entries() ?? []) if (name) groups[name] ??= captures[index];
     return groups;

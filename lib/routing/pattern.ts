@@ -90,10 +90,10 @@ export class Pattern {
 
 /** The captures of a match, with the two escapes that a path keeps decoded. */
 export function capturesOf(match: Match): (string | undefined)[] {
-  const captures = [];
+  const captures = new Array(Math.max(match.length - 1, 0));
   for (let index = 1; index < match.length; index++) {
     const text = match[index];
-    captures.push(text?.includes('%') ? text.replace(/%2[5f]/gi, decodeURIComponent) : text);
+    captures[index - 1] = text?.includes('%') ? text.replace(/%2[5f]/gi, decodeURIComponent) : text;
   }
   return captures;
 }
