@@ -32,12 +32,13 @@ export function answer(
     : complete(exchange, reply, traits);
 }
 
-/** Adds the headers that a reply lacks: first from `req.response`, then from modifiers, and last its default type. */
+/** Adds the headers that a reply lacks: first from `req.response`, then from modifiers, and last its defaults. */
 export function complete(exchange: Exchange, reply: Reply, traits: Traits | undefined, skip?: RegExp): Reply {
   const { headers } = reply;
   withdraw(exchange);
   if (exchange.draft) headers.fill(exchange.draft.earlyHeaders);
   if (traits?.headers) headers.fill(traits.headers, skip);
+  if (reply.defaults) headers.fill(reply.defaults);
   const at = headers.find('content-type');
   if (at < 0) {
     if (reply.type !== undefined) headers.add('content-type', reply.type);

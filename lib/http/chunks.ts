@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { isHtml } from './html.js';
 
-interface Source {
+export interface Source {
   next(): Promise<{ done?: boolean; value?: unknown }>;
   stop(): unknown;
 }
@@ -58,7 +58,7 @@ function textBytes(value: unknown): Uint8Array {
 }
 
 /** An iterator's `return` queues behind a pending `next`, so streams are stopped by their own means. */
-function sourceOf(stream: AsyncIterable<unknown>): Source {
+export function sourceOf(stream: AsyncIterable<unknown>): Source {
   if (stream instanceof ReadableStream) {
     const reader = stream.getReader();
     return { next: () => reader.read(), stop: () => reader.cancel() };

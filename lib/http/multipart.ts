@@ -1,25 +1,23 @@
 import { File } from 'node:buffer';
-import { openAsBlob } from 'node:fs';
-import { type FileHandle, mkdtemp, open, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import type { EventEmitter } from 'node:events';
 import type { Readable } from 'node:stream';
 import { Busboy, type BusboyInstance } from '@fastify/busboy';
+import { decode, sniff } from './charset.js';
 import { BadRequest } from './errors.js';
 import type { Exchange } from './exchange.js';
 import { intake } from './intake.js';
 import { overLimit } from './limits.js';
 import { addField, emptyParams, type Params } from './params.js';
+import { quote } from './quote.js';
+import { UploadStore } from './upload-store.js';
 
-const FILE_IN_MEMORY = 2 ** 20;
-/** Past this much in one request, small files wait on disk too. */
-const REQUEST_IN_MEMORY = 4 * 2 ** 20;
+type PartHeaders = Record<string, string[] | undefined>;
 
 /** Reads a multipart/form-data body. This module is loaded on the first upload. */
 export async function parseMultipart(exchange: Exchange): Promise<Params> {
   const { limits } = exchange;
   const fields = emptyParams();
-  const store = new Store();
+  const store = new UploadStore();
   const parser = parserFor(exchange);
   const streams = new Set<Readable>();
   // Parts are taken one after another, which keeps their order and holds at most one file open.
@@ -31,30 +29,50 @@ export async function parseMultipart(exchange: Exchange): Promise<Params> {
     await store.remove();
   });
 
+  const readText = async (name: string, stream: Readable, type: string | undefined): Promise<string> => {
+    const chunks: Buffer[] = [];
+    for await (const chunk of stream) {
+      textSize += chunk.length;
+      if (textSize > limits.body) throw overLimit('body', limits);
+      chunks.push(chunk);
+    }
+    const [encoding, bytes] = sniff(Buffer.concat(chunks), type);
+    return decode(bytes, encoding, `The field ${quote(name)}`);
+  };
+
   const done = new Promise<void>((resolve, reject) => {
-    const enqueue = (task: () => void | Promise<void>): void => {
-      queue = queue.then(task);
-      queue.catch(reject);
-    };
-    parser.on('field', (name, value, _, truncated) => {
-      textSize += Buffer.byteLength(value) + Buffer.byteLength(name ?? '');
-      if (truncated || textSize > limits.body) reject(overLimit('body', limits));
-      else enqueue(() => addField(fields, unquote(name), value, limits));
+    // Set while a part has begun and busboy has not handed it over, as it silently drops one that it cannot name.
+    let unclaimed: PartHeaders | undefined;
+    const checkClaimed = (): void => unclaimed && reject(malformed('a part has no valid Content-Disposition'));
+    onPartHeaders(parser, (headers) => {
+      checkClaimed();
+      unclaimed = headers;
     });
-    parser.on('file', (name, stream, filename, _, type) => {
+    parser.on('file', (escapedName, stream, filename: string | undefined, _, type) => {
+      const name = unquote(escapedName);
+      const fullType = unclaimed?.['content-type']?.[0];
+      unclaimed = undefined;
+      textSize += Buffer.byteLength(name) + Buffer.byteLength(filename ?? '');
+      if (textSize > limits.body) reject(overLimit('body', limits));
       streams.add(stream);
-      stream.on('error', (cause) => reject(malformed(cause)));
-      enqueue(async () => {
-        const parts = await store.keep(stream);
-        const file = new File(parts, unquote(filename), { type });
+      stream.on('error', (cause) => stream.destroyed || reject(malformed(cause)));
+      queue = queue.then(async () => {
+        const isText = filename === undefined && type !== 'application/octet-stream';
+        const value = isText
+          ? await readText(name, stream, fullType)
+          : (new File(await store.keep(stream), unquote(filename), { type }) as globalThis.File);
         streams.delete(stream);
         // A file input that was left empty arrives as a part with no file name and no bytes.
-        if (file.name || file.size > 0) addField(fields, unquote(name), file as globalThis.File, limits);
+        if (typeof value === 'string' || value.name || value.size > 0) addField(fields, name, value, limits);
       });
+      queue.catch(reject);
     });
     parser.on('partsLimit', () => reject(overLimit('fields', limits)));
     parser.on('error', (cause) => reject(malformed(cause)));
-    parser.on('finish', () => resolve(queue));
+    parser.on('finish', () => {
+      checkClaimed();
+      resolve(queue);
+    });
     feed(exchange, parser).catch(reject);
   });
 
@@ -69,15 +87,21 @@ export async function parseMultipart(exchange: Exchange): Promise<Params> {
 }
 
 function parserFor(exchange: Exchange): BusboyInstance {
-  const { body, fields } = exchange.limits;
   try {
     const headers = {
       'content-type': (exchange.header('content-type') ?? '').replace(/^[^;]*/, 'multipart/form-data'),
     };
-    return new Busboy({ headers, limits: { fieldSize: body, parts: fields } });
+    // Fields are taken as bytes too: busboy's decoding replaces what it cannot read, and knows few charsets.
+    return new Busboy({ headers, isPartAFile: () => true, limits: { parts: exchange.limits.fields } });
   } catch (cause) {
     throw malformed(cause);
   }
+}
+
+/** Busboy offers no way to a part's headers but its inner parser. Should that move, fields are read as UTF-8. */
+function onPartHeaders(parser: BusboyInstance, listener: (headers: PartHeaders) => void): void {
+  const inner: EventEmitter | undefined = Reflect.get(parser, '_parser')?.parser;
+  inner?.on('part', (part: EventEmitter) => part.prependListener('header', listener));
 }
 
 async function feed(exchange: Exchange, parser: BusboyInstance): Promise<void> {
@@ -101,40 +125,4 @@ function malformed(cause: unknown): BadRequest {
 /** Browsers escape these three in names (HTML, "multipart/form-data encoding algorithm"). */
 function unquote(name = ''): string {
   return name.replace(/%(?:22|0D|0A)/g, decodeURIComponent);
-}
-
-/** Where one request's uploads wait: in memory while small, and otherwise in a private temporary folder. */
-class Store {
-  #folder: string | undefined;
-  #files = 0;
-  #held = 0;
-
-  async keep(stream: Readable): Promise<(Buffer | Blob)[]> {
-    const chunks: Buffer[] = [];
-    let size = 0;
-    let path = '';
-    let handle: FileHandle | undefined;
-    try {
-      for await (const chunk of stream) {
-        chunks.push(chunk);
-        size += chunk.length;
-        if (!handle && size <= FILE_IN_MEMORY && this.#held + size <= REQUEST_IN_MEMORY) continue;
-        if (!handle) {
-          this.#folder ??= await mkdtemp(join(tmpdir(), 'dewberry-upload-'));
-          path = join(this.#folder, String(this.#files++));
-          handle = await open(path, 'ax');
-        }
-        for (const part of chunks.splice(0)) await handle.appendFile(part);
-      }
-    } finally {
-      await handle?.close();
-    }
-    if (handle) return [await openAsBlob(path)];
-    this.#held += size;
-    return chunks;
-  }
-
-  async remove(): Promise<void> {
-    if (this.#folder) await rm(this.#folder, { recursive: true, force: true });
-  }
 }

@@ -12,6 +12,8 @@ export class Reply {
   statusText: string | undefined;
   /** @internal The content type, unless a header says otherwise. */
   type: string | undefined;
+  /** @internal Headers that give way to any that the handler or a modifier has set. */
+  defaults: HeaderMap | undefined;
   /** @internal The size of a streamed body, where it is known. */
   length: number | undefined;
   /** @internal No route matched, so a host with a `next` is given the request back. */

@@ -1,0 +1,49 @@
+import parseRange from 'range-parser';
+import { HTTPError } from '../http/errors.js';
+import type { Exchange } from '../http/exchange.js';
+
+export interface Version {
+  /** A strong entity tag, with its quotes. */
+  etag: string;
+  /** In milliseconds, rounded down to a second as HTTP dates are. */
+  modified: number;
+}
+
+/** Whether the client has this version. Throws 412 if it insists on another. The order is that of RFC 9110, 13.2.2. */
+export function isFresh(exchange: Exchange, { etag, modified }: Version): boolean {
+  const tags = (name: string): string[] | undefined =>
+    exchange
+      .header(name)
+      ?.split(',')
+      .map((tag) => tag.trim());
+  const required = tags('if-match');
+  const changed = required
+    ? !required.some((tag) => tag === '*' || tag === etag)
+    : modified > dateOf(exchange.header('if-unmodified-since'));
+  if (changed) throw new HTTPError(412, 'The file has changed');
+  const held = tags('if-none-match');
+  return held
+    ? held.some((tag) => tag === '*' || tag === etag || tag === `W/${etag}`)
+    : modified <= dateOf(exchange.header('if-modified-since'));
+}
+
+/** The first and last byte asked for. Several ranges, or a header that makes no sense, get the whole (RFC 9110, 14.2). */
+export function rangeOf(exchange: Exchange, version: Version, size: number): [start: number, end: number] | undefined {
+  const header = exchange.header('range');
+  const condition = exchange.header('if-range');
+  if (exchange.method !== 'GET' || size === 0 || !header || !/^bytes=/i.test(header)) return undefined;
+  if (condition !== undefined && condition !== version.etag && dateOf(condition) !== version.modified) return undefined;
+  // A suffix longer than the file means all of it (14.1.2), where range-parser would find it unsatisfiable.
+  const clamped = header.replace(/(?<=[=,] ?-)\d+/g, (digits) => `${Math.min(Number(digits), size)}`);
+  const ranges = parseRange(size, clamped, { combine: true });
+  if (ranges === -1) {
+    throw new HTTPError(416, `The file has ${size} bytes`, { headers: { 'content-range': `bytes */${size}` } });
+  }
+  return ranges !== -2 && ranges.length === 1 && ranges[0] ? [ranges[0].start, ranges[0].end] : undefined;
+}
+
+/** `NaN`, which fails every comparison, unless it is an HTTP date. The oldest form names no zone, and means GMT. */
+function dateOf(text = ''): number {
+  if (!/^[A-Z][a-z]{2}/.test(text)) return Number.NaN;
+  return Date.parse(text.includes('GMT') ? text : `${text} GMT`);
+}

@@ -1,0 +1,111 @@
+import { isStream, type Source, sourceOf } from '../http/chunks.js';
+import { Content, streamed } from '../http/content.js';
+import { isHtml } from '../http/html.js';
+import { stringifyJson } from '../http/json.js';
+import { quote } from '../http/quote.js';
+import { Reply } from '../http/reply.js';
+
+/** A value with `data` and no keys but these. Any other value is the data of an unnamed event. */
+export interface ServerEvent {
+  /** Text goes as it is, and anything else as JSON. */
+  data: unknown;
+  event?: string;
+  /** Comes back in `Last-Event-ID` when the client reconnects. */
+  id?: string | number;
+  /** How many milliseconds the client waits before it reconnects. */
+  retry?: number;
+}
+
+export interface EventsOptions {
+  /** Milliseconds of silence after which a comment keeps the connection open, or 0 for none. The default is 15,000. */
+  heartbeat?: number;
+}
+
+const COMMENT = ':\n\n';
+
+/**
+ * Sends server-sent events. The source is stopped when the client leaves or the server shuts down; given as a
+ * function, it also gets a signal, which can end a wait.
+ * @example get('^live$', () => events((signal) => on(emitter, 'news', { signal })));
+ */
+export function events(
+  source: AsyncIterable<unknown> | ((signal: AbortSignal) => AsyncIterable<unknown>),
+  { heartbeat = 15_000 }: EventsOptions = {},
+): Content {
+  if (!(heartbeat >= 0 && heartbeat < 2 ** 31))
+    throw new RangeError(`A heartbeat is a number of milliseconds; got ${heartbeat}`);
+  return new Content((exchange, status) => {
+    const stopper = new AbortController();
+    const stream = typeof source === 'function' ? source(stopper.signal) : source;
+    if (!isStream(stream)) throw new TypeError('events() takes an async iterable, or a function that gives one');
+    const items = sourceOf(stream);
+    const closing = exchange.lifetime?.closing;
+    const stop = async (): Promise<void> => {
+      closing?.removeEventListener('abort', stop);
+      if (stopper.signal.aborted) return;
+      stopper.abort();
+      try {
+        await items.stop();
+      } catch {
+        // A source that has failed rejects with that failure again, and it has been reported.
+      }
+    };
+    closing?.addEventListener('abort', stop);
+    // Not awaited: a generator that ignores the signal returns only when it next yields, which may be never.
+    exchange.onFinish(() => void stop());
+    if (closing?.aborted) void stop();
+
+    const reply = new Reply(status ?? 200, streamed(exchange, frames(items, heartbeat, stopper.signal)));
+    reply.headers.set('content-type', 'text/event-stream; charset=utf-8');
+    // These keep compression middleware and nginx from holding events back.
+    reply.headers.set('cache-control', 'no-cache, no-transform');
+    reply.headers.set('x-accel-buffering', 'no');
+    return reply;
+  });
+}
+
+async function* frames(items: Source, heartbeat: number, stopped: AbortSignal): AsyncGenerator<string> {
+  let wake = (): void => {};
+  stopped.addEventListener('abort', () => wake());
+  yield COMMENT; // Some hosts send no headers before the first bytes.
+  while (!stopped.aborted) {
+    // Promise.race would pile a reaction on the pending item for every heartbeat.
+    const pending = items.next();
+    let ready = false;
+    const arrived = (): void => {
+      ready = true;
+      wake();
+    };
+    pending.then(arrived, arrived);
+    while (!ready && !stopped.aborted) {
+      let timer: NodeJS.Timeout | undefined;
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+        if (heartbeat > 0) timer = setTimeout(resolve, heartbeat);
+      });
+      clearTimeout(timer);
+      if (!ready && !stopped.aborted) yield COMMENT;
+    }
+    if (stopped.aborted) return;
+    const { done, value } = await pending;
+    if (done) return;
+    yield format(isEvent(value) ? value : { data: value });
+  }
+}
+
+function isEvent(value: unknown): value is ServerEvent {
+  if (typeof value !== 'object' || value === null || !Object.hasOwn(value, 'data')) return false;
+  return Object.keys(value).every((key) => key === 'data' || key === 'event' || key === 'id' || key === 'retry');
+}
+
+function format({ data, ...fields }: ServerEvent): string {
+  let frame = '';
+  for (const [name, value] of Object.entries(fields)) {
+    if (value === undefined) continue;
+    if (/[\r\n\0]/.test(`${value}`))
+      throw new TypeError(`An event's ${name} must be one line; got ${quote(`${value}`)}`);
+    frame += `${name}: ${value}\n`;
+  }
+  const text = typeof data === 'string' || isHtml(data) ? data.toString() : stringifyJson(data);
+  return `${frame}data: ${text.replace(/\r\n?|\n/g, '\ndata: ')}\n\n`;
+}

@@ -1,0 +1,4 @@
+export { type CsrfOptions, csrf } from './csrf.js';
+export { type EventsOptions, events, type ServerEvent } from './events.js';
+export { type FileOptions, type FilesOptions, file, files } from './files.js';
+export { type Session, type SessionOptions, sessions } from './sessions.js';
