@@ -1,0 +1,3 @@
+export { AGAIN, type BackoffOptions, backoff } from './backoff.js';
+export { type EveryOptions, every } from './every.js';
+export { TimeoutError, withTimeout } from './timeout.js';
