@@ -1,0 +1,6 @@
+export { type Change, type Config, defineConfig } from './config.js';
+export type { Declaration, Settings } from './declaration.js';
+export { opt } from './opt.js';
+export type { Option, OptionSpec } from './option.js';
+export { ConfigError, type ConfigProblem } from './problems.js';
+export type { Sources } from './sources.js';

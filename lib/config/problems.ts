@@ -1,0 +1,53 @@
+import { folded } from './declaration.js';
+
+export interface ConfigProblem {
+  level: 'error' | 'warning';
+  /** Such as `site.conf:12`, `--port` or `DEWBERRY_PORT`; empty for something that is set nowhere. */
+  place: string;
+  message: string;
+}
+
+/** Settings could not be loaded. The message has a line for each error. */
+export class ConfigError extends Error {
+  override name = 'ConfigError';
+  /** The warnings too. */
+  readonly problems: ConfigProblem[];
+
+  constructor(problems: ConfigProblem[]) {
+    super(problems.filter(isError).map(lineOf).join('\n'));
+    this.problems = problems;
+  }
+}
+
+export function isError({ level }: ConfigProblem): boolean {
+  return level === 'error';
+}
+
+export function lineOf({ level, place, message }: ConfigProblem): string {
+  const line = `${place && `${place}: `}${level === 'warning' ? 'warning: ' : ''}${message}`;
+  return line.replace(/[\p{Cc}\p{Cf}\u2028\u2029]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
+}
+
+/** `; did you mean …?` with the nearest of the names, if one is near. */
+export function suggestion(given: string, names: string[]): string {
+  const word = folded(given).slice(0, 64);
+  const [best] = names.map((name) => ({ name, apart: distance(word, folded(name)) })).sort((a, b) => a.apart - b.apart);
+  return best && best.apart <= Math.max(1, Math.floor(word.length / 3)) ? `; did you mean ${best.name}?` : '';
+}
+
+/** The fewest insertions, deletions, replacements and swaps of neighbours that turn one word into the other. */
+function distance(from: string, to: string): number {
+  const rows = [Array.from({ length: to.length + 1 }, (_, column) => column)];
+  const at = (row: number, column: number): number => rows[row]?.[column] ?? Number.POSITIVE_INFINITY;
+  for (let row = 1; row <= from.length; row++) {
+    const cells = [row];
+    rows.push(cells);
+    for (let column = 1; column <= to.length; column++) {
+      const same = from[row - 1] === to[column - 1];
+      const swapped = from[row - 1] === to[column - 2] && from[row - 2] === to[column - 1];
+      const edits = [at(row - 1, column), at(row, column - 1), at(row - 1, column - 1) - Number(same)];
+      cells.push(1 + Math.min(...edits, ...(swapped ? [at(row - 2, column - 2)] : [])));
+    }
+  }
+  return at(from.length, to.length);
+}
