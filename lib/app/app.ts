@@ -54,7 +54,11 @@ export interface App {
   /** @internal */
   readonly registry: Registry;
   /** @internal The listener in two steps, so that a server can prepare the exchange between them. */
-  readonly host: { exchange(req: NodeRequest, res: NodeResponse): Exchange; dispatch(exchange: Exchange): void };
+  readonly host: {
+    exchange(req: NodeRequest, res: NodeResponse): Exchange;
+    /** `entered` is called as soon as the request has its path. */
+    dispatch(exchange: Exchange, entered?: (exchange: Exchange) => void): void;
+  };
 }
 
 /**
@@ -83,7 +87,8 @@ export function createApp(options: AppOptions = {}): App {
     registry,
     host: {
       exchange: (req: NodeRequest, res: NodeResponse): Exchange => new NodeExchange(req, res, undefined),
-      dispatch: (exchange: Exchange): void => dispatch(exchange, registry),
+      dispatch: (exchange: Exchange, entered?: (exchange: Exchange) => void): void =>
+        dispatch(exchange, registry, entered),
     },
     route,
     get: route.bind(undefined, 'GET'),

@@ -13,7 +13,7 @@ import type { Found, Registry, Route } from './registry.js';
 import { Visit } from './visit.js';
 
 /** Takes a request the whole way: middleware, match, read body, before hooks, handler, Reply, host. */
-export function dispatch(exchange: Exchange, registry: Registry): void {
+export function dispatch(exchange: Exchange, registry: Registry, entered?: (exchange: Exchange) => void): void {
   let path = withoutLeadingSlashes(exchange.rawPath);
   let refusal: unknown;
   try {
@@ -24,6 +24,7 @@ export function dispatch(exchange: Exchange, registry: Registry): void {
   }
   const visit = new Visit(registry, path, '', undefined);
   exchange.enter(visit);
+  entered?.(exchange);
   const reply = arrive(exchange, visit, refusal);
   if (reply instanceof Promise) reply.then((made) => exchange.send(made));
   else exchange.send(reply);

@@ -8,7 +8,7 @@ import { urlFor } from './urls.js';
 /** A request's stay in one app. Entering a mounted app starts another, inside this one. */
 export class Visit implements Scope {
   readonly registry: Registry;
-  readonly path: string;
+  path: string;
   readonly mount: string;
   readonly parent: Visit | undefined;
   /** The modifiers of the hook or handler that is running: a guard's answer must not get the route's headers. */

@@ -12,7 +12,7 @@ import type { ResponseDraft } from './response.js';
 
 /** The app that has the request now, and the request as that app sees it. */
 export interface Scope {
-  readonly path: string;
+  path: string;
   /** Where the app is mounted within the outermost one: empty, or like `/shop`. */
   readonly mount: string;
   urlFor(target: UrlTarget, values: UrlArgument[]): string;
@@ -41,7 +41,7 @@ export abstract class Exchange {
   readonly started = performance.now();
   readonly method: string;
   /** The path below the host's mount prefix, as the client spelled it. */
-  readonly rawPath: string;
+  rawPath: string;
   readonly query: string;
   limits: Limits = DEFAULT_LIMITS;
   scope!: Scope;
@@ -55,6 +55,8 @@ export abstract class Exchange {
   params: Params | undefined;
   forwarded: Forwarded | undefined;
   lifetime: Lifetime | undefined;
+  /** Runs an `onFinish` hook in the request's asynchronous context, which the socket's events do not have. */
+  inContext: ((hook: () => unknown) => unknown) | undefined;
   /** Whether the response carries `X-Request-Id`. */
   echoesId = false;
   /** Bytes of the body handed to the connection so far. */
@@ -143,11 +145,6 @@ export abstract class Exchange {
     if (this.env) Object.assign(this.env, placeOf(this));
   }
 
-  forward(forwarded: Forwarded): void {
-    this.forwarded = forwarded;
-    this.enter(this.scope);
-  }
-
   send(reply: Reply): void {
     this.#answered = true;
     this.write(reply);
@@ -184,7 +181,7 @@ export abstract class Exchange {
     let pending: Promise<unknown> | undefined;
     for (const hook of hooks) {
       try {
-        const result = hook(outcome);
+        const result = this.inContext ? this.inContext(() => hook(outcome)) : hook(outcome);
         if (result instanceof Promise) pending = Promise.all([pending, result.catch(report)]);
       } catch (failure) {
         report(failure);

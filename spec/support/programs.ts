@@ -1,5 +1,5 @@
 import { execFile, spawn } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -22,6 +22,14 @@ export function folder(t, files = {}) {
   const path = realpathSync(mkdtempSync(join(tmpdir(), 'dewberry-spec-')));
   t.after(() => rmSync(path, { recursive: true, force: true, maxRetries: 5 }));
   return write(path, files);
+}
+
+/** A folder of these files in which `dewberry` is this checkout, as built. */
+export function linkedProject(t, files) {
+  const path = folder(t, { 'package.json': '{ "type": "module" }', ...files });
+  mkdirSync(join(path, 'node_modules'));
+  symlinkSync(ROOT, join(path, 'node_modules/dewberry'));
+  return path;
 }
 
 export function write(path, files) {

@@ -1,0 +1,103 @@
+import { printable } from '../app/log.js';
+import type { Middleware } from '../app/registry.js';
+import type { Exchange } from '../http/exchange.js';
+import type { Finish } from '../http/request.js';
+import { maskedUrl } from '../http/secrets.js';
+import { LogFile, type Output, painted } from './output.js';
+
+export interface AccessLogOptions {
+  /** A stream, or the path of a file. The default is stdout. */
+  to?: string | Output;
+  /** Apache's combined format, JSON lines, or a short line for people. The default is `combined`. */
+  format?: 'combined' | 'json' | 'dev';
+}
+
+type Format = (exchange: Exchange, outcome: Finish, output: Output) => string;
+
+const FORMATS: Record<string, Format> = {
+  combined(exchange, { status, bytes, ms }) {
+    const request = escaped(`${exchange.method} ${urlOf(exchange)} ${exchange.protocol()}`);
+    const client = `"${escaped(refererOf(exchange) ?? '-')}" "${escaped(exchange.header('user-agent') ?? '-')}"`;
+    return `${escaped(exchange.ip) || '-'} - - [${apacheTime(Date.now() - ms)}] "${request}" ${status} ${bytes || '-'} ${client} ${ms.toFixed(3)} ${exchange.id}`;
+  },
+  json(exchange, { status, bytes, ms, aborted }) {
+    const { id, ip, method } = exchange;
+    const request = {
+      time: new Date(Date.now() - ms).toISOString(),
+      id,
+      ip,
+      method,
+      url: urlOf(exchange),
+      route: routeOf(exchange),
+    };
+    const client = { referer: refererOf(exchange), userAgent: exchange.header('user-agent') };
+    return printable(
+      JSON.stringify({ ...request, status, bytes, ms: Math.round(ms * 1000) / 1000, aborted, ...client }),
+    );
+  },
+  dev(exchange, { status, bytes, ms, aborted }, output) {
+    const code = painted(output, status >= 500 ? 31 : status >= 400 ? 33 : status >= 300 ? 36 : 32, `${status}`);
+    return `${code} ${exchange.method} ${escaped(urlOf(exchange))} ${painted(output, 2, `${bytes} B in ${ms.toFixed(1)} ms${aborted ? ', cut short' : ''}`)}`;
+  },
+};
+
+/**
+ * Logs each request when it has ended, and sends its id in `X-Request-Id`.
+ * @example use(accessLog({ to: 'access.log', format: 'json' }));
+ */
+export function accessLog({ to, format }: AccessLogOptions = {}): Middleware {
+  const { watch } = openAccessLog(to, format);
+  return ({ exchange }, next) => {
+    exchange.echoesId = true;
+    watch(exchange);
+    return next();
+  };
+}
+
+export function openAccessLog(
+  to: string | Output = '-',
+  format = 'combined',
+): { watch(exchange: Exchange): void; close(): void } {
+  const line = Object.hasOwn(FORMATS, format) ? FORMATS[format] : undefined;
+  if (!line) throw new TypeError(`The format of an access log is combined, json or dev; got ${format}`);
+  const output = to === '-' ? process.stdout : typeof to === 'string' ? new LogFile(to) : to;
+  return {
+    watch(exchange: Exchange): void {
+      exchange.direct(); // A socket forgets its address when it closes.
+      exchange.onFinish((outcome) => void output.write(`${line(exchange, outcome, output)}\n`));
+    },
+    close: () => (output instanceof LogFile ? output.close() : undefined),
+  };
+}
+
+/** The pattern that took the request, after the prefix of its mount. */
+export function routeOf({ route, routeMount }: Exchange): string | undefined {
+  return route && (routeMount ? `${routeMount} ${route.source}` : route.source);
+}
+
+function urlOf(exchange: Exchange): string {
+  return maskedUrl(exchange.fullTarget());
+}
+
+function refererOf(exchange: Exchange): string | undefined {
+  const referer = exchange.header('referer');
+  return referer && maskedUrl(referer);
+}
+
+/** As Apache does it. Each character stands for one byte of the request. */
+function escaped(text: string): string {
+  return text.replace(/["\\]|[^ -~]/g, (char) =>
+    char === '"' || char === '\\' ? `\\${char}` : `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+}
+
+let clock = { second: 0, text: '' };
+
+function apacheTime(ms: number): string {
+  const second = Math.floor(ms / 1000);
+  if (second !== clock.second) {
+    const [, day, month, year, time] = new Date(ms).toUTCString().split(' ');
+    clock = { second, text: `${day}/${month}/${year}:${time} +0000` };
+  }
+  return clock.text;
+}

@@ -1,0 +1,52 @@
+import { once } from 'node:events';
+import { lstat, unlink } from 'node:fs/promises';
+import net from 'node:net';
+
+export interface Place {
+  host: string;
+  port: number;
+  socket?: string | undefined;
+  backlog?: number;
+}
+
+const REASONS: Record<string, string> = {
+  EADDRINUSE: 'it is already in use',
+  EACCES: 'permission is denied, or its folder is missing',
+  EADDRNOTAVAIL: 'this machine has no such address',
+  EAFNOSUPPORT: 'this machine has no such address',
+  ENOTFOUND: 'the name is not known',
+};
+
+/** Gives the port, or 0 for a Unix socket. */
+export async function listen(server: net.Server, place: Place): Promise<number> {
+  const { host, port, socket, backlog } = place;
+  try {
+    await once(server.listen(socket === undefined ? { host, port, backlog } : { path: socket, backlog }), 'listening');
+  } catch (failure) {
+    const { code, message } = Object(failure);
+    throw Object.assign(new Error(`Cannot listen on ${socket ?? authorityOf(place)}: ${REASONS[code] ?? message}`), {
+      code,
+    });
+  }
+  const address = server.address();
+  return typeof address === 'object' && address ? address.port : 0;
+}
+
+/** Removes the socket file of a server that was killed. A live socket, or any other file, is left. */
+export async function removeStale(path: string): Promise<void> {
+  if (!(await lstat(path).catch(() => undefined))?.isSocket()) return;
+  const probe = net.connect(path);
+  const code = await once(probe, 'connect').catch((failure) => failure.code);
+  probe.destroy();
+  if (code === 'ECONNREFUSED') await unlink(path);
+}
+
+export function urlOf(scheme: string, place: Place): string {
+  return place.socket === undefined
+    ? `${scheme}://${authorityOf(place)}`
+    : `${scheme}+unix://${encodeURIComponent(place.socket)}`;
+}
+
+function authorityOf({ host, port }: Place): string {
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}

@@ -1,0 +1,124 @@
+import { channel } from 'node:diagnostics_channel';
+import { readFileSync } from 'node:fs';
+import http from 'node:http';
+import net from 'node:net';
+import type { App } from '../app/app.js';
+import type { Exchange } from '../http/exchange.js';
+import { openAccessLog, routeOf } from './access-log.js';
+import { listen } from './address.js';
+import { withContext } from './context.js';
+import type { ServerSettings } from './options.js';
+import { forwarder } from './proxy.js';
+import { type Stats, watchEventLoop } from './stats.js';
+import { Traffic } from './traffic.js';
+
+/** One finished request, for the duration histogram. */
+export type Observation = [method: string, route: string, status: number, ms: number];
+
+/** Whatever serves: this process, or its workers. */
+export interface Service {
+  port: number;
+  stats(): Stats;
+  isReady(): boolean;
+  close(): Promise<void>;
+}
+
+const STARTED = channel('dewberry.request.start');
+const FINISHED = channel('dewberry.request.finish');
+
+/** Serves in this process. `close` is told how long a connection must be silent to count as idle. */
+export async function startInstance(
+  app: App,
+  settings: ServerSettings,
+  observe: ((observation: Observation) => void) | undefined,
+): Promise<Service & { close(quiet?: number): Promise<void> }> {
+  const server = await createServer(settings);
+  const traffic = new Traffic();
+  const log =
+    settings.accessLog === undefined ? undefined : openAccessLog(settings.accessLog, settings.accessLogFormat);
+  const { trustProxy, urlScheme, urlPrefix, requestId, requestContext, maxConnections, grace } = settings;
+  const forward = trustProxy || urlScheme || urlPrefix ? forwarder(trustProxy ?? 0, settings) : undefined;
+  const { exchange: exchangeOf, dispatch } = app.host;
+
+  server.on('request', (req, res) => {
+    const exchange = exchangeOf(req, res);
+    exchange.lifetime = traffic;
+    exchange.echoesId = requestId;
+    traffic.totalRequests++;
+    if (traffic.draining) res.shouldKeepAlive = false;
+    forward?.(exchange);
+    log?.watch(exchange);
+    if (observe) measure(exchange, observe);
+    const entered = STARTED.hasSubscribers || FINISHED.hasSubscribers ? publish : undefined;
+    if (requestContext) withContext(exchange.request, () => dispatch(exchange, entered));
+    else dispatch(exchange, entered);
+    if (!res.writableFinished) traffic.follow(exchange, req, res);
+  });
+  // Node's own maxConnections makes a cluster pass a refused connection round and round.
+  server.on('connection', (socket) =>
+    traffic.sockets.size < maxConnections ? traffic.connect(socket) : socket.destroy(),
+  );
+  server.on(isSecure(settings) ? 'secureConnection' : 'connection', (socket) => traffic.carry(socket));
+
+  const port = await listen(server, settings).catch((failure) => {
+    log?.close();
+    throw failure;
+  });
+  server.on('error', (failure) => app.logger.error(`dewberry: a connection could not be accepted: ${failure.message}`));
+  const loop = watchEventLoop();
+  return {
+    port,
+    isReady: () => !traffic.draining,
+    stats: () => ({
+      connections: traffic.sockets.size,
+      inFlight: traffic.inFlight.size,
+      totalConnections: traffic.totalConnections,
+      totalRequests: traffic.totalRequests,
+      eventLoopDelay: loop.delay(),
+      workers: 0,
+    }),
+    async close(quiet: number = 50): Promise<void> {
+      // This only stops listening. The close() of http.Server also closes connections by its own idea of idle.
+      net.Server.prototype.close.call(server);
+      const cut = await traffic.drain(grace, quiet);
+      if (cut > 0) app.logger.warn(`dewberry: ${cut} request(s) were cut after the grace of ${grace} ms`);
+      server.close();
+      loop.stop();
+      log?.close();
+    },
+  };
+}
+
+export function isSecure({ tls, tlsCert }: ServerSettings): boolean {
+  return tls !== undefined || tlsCert !== undefined;
+}
+
+async function createServer(settings: ServerSettings): Promise<http.Server> {
+  const { keepAliveTimeout, requestTimeout, tls, tlsCert, tlsKey } = settings;
+  const headersTimeout =
+    requestTimeout > 0 ? Math.min(settings.headersTimeout, requestTimeout) : settings.headersTimeout;
+  // Node looks for late requests only every 30 s, unless told otherwise.
+  const connectionsCheckingInterval = Math.ceil(Math.min(headersTimeout || requestTimeout || 4000, 4000) / 4);
+  const options = { keepAliveTimeout, headersTimeout, requestTimeout, connectionsCheckingInterval };
+  if (!isSecure(settings)) return http.createServer(options);
+  const https = await import('node:https');
+  try {
+    const files = tlsCert && tlsKey ? { cert: readFileSync(tlsCert), key: readFileSync(tlsKey) } : {};
+    const secure = { ...options, handshakeTimeout: headersTimeout, ...files, ...tls };
+    if (!(secure.pfx || (secure.cert && secure.key) || 'SNICallback' in secure))
+      throw new Error('it needs a cert and a key');
+    return https.createServer(secure);
+  } catch (failure) {
+    throw new Error(`Cannot serve TLS: ${Object(failure).message}`);
+  }
+}
+
+function measure(exchange: Exchange, observe: (observation: Observation) => void): void {
+  exchange.onFinish(({ status, ms }) => observe([exchange.method, routeOf(exchange) ?? '', status, ms]));
+}
+
+function publish(exchange: Exchange): void {
+  const { request } = exchange;
+  exchange.onFinish((outcome) => FINISHED.publish({ request, route: routeOf(exchange), ...outcome }));
+  STARTED.publish({ request });
+}

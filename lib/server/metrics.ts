@@ -1,0 +1,78 @@
+import http from 'node:http';
+import { createApp } from '../app/app.js';
+import { HTTPError } from '../http/errors.js';
+import { listen, type Place, urlOf } from './address.js';
+import type { Observation } from './instance.js';
+import type { Stats } from './stats.js';
+
+const BUCKETS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
+
+export interface Metrics {
+  url: string;
+  observe(observation: Observation): void;
+  close(): void;
+}
+
+/** Serves Prometheus metrics and probes. With workers this runs in the primary, so no count is lost with a worker. */
+export async function startMetrics(place: Place, stats: () => Stats, isReady: () => boolean): Promise<Metrics> {
+  const { Counter, Gauge, Histogram, Registry } = await loadClient();
+  const registry = new Registry();
+  const registers = [registry];
+  const durations = new Histogram({
+    name: 'http_request_duration_seconds',
+    help: 'Time from the head of a request to the end of its response.',
+    labelNames: ['method', 'route', 'status'],
+    buckets: BUCKETS,
+    registers,
+  });
+  const figures = [
+    [Gauge, 'http_open_connections', 'Connections that are open.', 'connections', 1],
+    [Gauge, 'http_requests_in_flight', 'Requests whose response has not ended.', 'inFlight', 1],
+    [Counter, 'http_connections_total', 'Connections accepted.', 'totalConnections', 1],
+    [Counter, 'http_requests_total', 'Requests begun.', 'totalRequests', 1],
+    [
+      Gauge,
+      'dewberry_event_loop_delay_seconds',
+      'The longest stall in the last 5 to 10 seconds.',
+      'eventLoopDelay',
+      1000,
+    ],
+    [Gauge, 'dewberry_workers', 'Worker processes that are serving.', 'workers', 1],
+  ] as const;
+  const meters = figures.map(([Meter, name, help, key, unit]) => ({
+    meter: new Meter({ name, help, registers }),
+    key,
+    unit,
+  }));
+
+  const app = createApp();
+  app.before((req) => req.response.headers.set('content-type', 'text/plain'));
+  app.get('^livez$', () => 'ok\n');
+  app.get('^readyz$', () => (isReady() ? 'ok\n' : new HTTPError(503, 'Not ready')));
+  app.get('^metrics$', (req) => {
+    const now = stats();
+    for (const { meter, key, unit } of meters) {
+      meter.reset();
+      meter.inc(now[key] / unit);
+    }
+    req.response.headers.set('content-type', registry.contentType);
+    return registry.metrics();
+  });
+  const server = http.createServer(app);
+  const port = await listen(server, place);
+  return {
+    url: urlOf('http', { ...place, port }),
+    // The method is one of the few dozen that Node's parser knows, so a client cannot make labels without end.
+    observe: ([method, route, status, ms]) => durations.observe({ method, route, status }, ms / 1000),
+    close: () => server.close().closeAllConnections(),
+  };
+}
+
+async function loadClient(): Promise<typeof import('prom-client')> {
+  try {
+    return (await import('prom-client')).default;
+  } catch (failure) {
+    if (!/MODULE_NOT_FOUND/.test(Object(failure).code)) throw failure;
+    throw new Error('metricsPort needs prom-client: run npm install prom-client');
+  }
+}

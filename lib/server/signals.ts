@@ -1,0 +1,33 @@
+import { constants } from 'node:os';
+
+/** A terminal sends Ctrl-C to npm and to its child, and npm then passes it on: one press arrives twice. */
+const ECHO_MS = 100;
+
+const closers = new Set<() => Promise<void>>();
+let firstSignal: number | undefined;
+
+/** Closes every server and exits on SIGTERM or SIGINT. Gives the function that withdraws this one. */
+export function closeOnSignal(close: () => Promise<void>): () => void {
+  if (closers.size === 0) process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
+  closers.add(close);
+  return () => {
+    closers.delete(close);
+    if (closers.size === 0 && firstSignal === undefined) process.off('SIGTERM', onSignal).off('SIGINT', onSignal);
+  };
+}
+
+function onSignal(signal: 'SIGTERM' | 'SIGINT'): void {
+  if (firstSignal === undefined) {
+    firstSignal = performance.now();
+    void Promise.all([...closers].map((close) => close())).then(() => exitWhenWritten(0));
+  } else if (signal !== 'SIGINT' || performance.now() - firstSignal > ECHO_MS)
+    process.exit(128 + constants.signals[signal]);
+}
+
+/** Output to a full pipe waits in memory, and a plain exit would drop it. */
+export function exitWhenWritten(code: number): void {
+  const written = [process.stdout, process.stderr].map(
+    (stream) => new Promise((resolve) => stream.on('error', resolve).write('', resolve)),
+  );
+  void Promise.all(written).then(() => process.exit(code));
+}

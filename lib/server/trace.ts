@@ -1,0 +1,50 @@
+import { printable } from '../app/log.js';
+import type { Middleware } from '../app/registry.js';
+import type { HeaderMap } from '../http/header-map.js';
+import type { Reply } from '../http/reply.js';
+import { masked, maskedUrl } from '../http/secrets.js';
+import type { Output } from './output.js';
+
+const MAX_LINE = 2000;
+
+/**
+ * Prints each request with its response: headers, and bodies that are JSON or forms. Secrets are masked.
+ * @example use(trace());
+ */
+export function trace({ to = process.stderr }: { to?: Output } = {}): Middleware {
+  return async (req, next) => {
+    const reply = await next();
+    const { exchange } = req;
+    const { data } = exchange.body;
+    const sent =
+      data === undefined
+        ? []
+        : [JSON.stringify(masked(data), (_, value) => (typeof value === 'bigint' ? `${value}` : value))];
+    const lines = [
+      ...[`${req.method} ${maskedUrl(req.fullpath)} [${req.id}]`, ...headersOf(req.headers), ...sent].map(
+        (line) => `> ${line}`,
+      ),
+      ...[`${reply.status}`, ...headersOf(reply.headers), ...bodyOf(reply)].map((line) => `< ${line}`),
+    ];
+    to.write(
+      `${lines.map((line) => printable(line.length > MAX_LINE ? `${line.slice(0, MAX_LINE)}…` : line)).join('\n')}\n\n`,
+    );
+    return reply;
+  };
+}
+
+function headersOf(headers: HeaderMap): string[] {
+  return [...headers].map(([name, value]) => `${name}: ${masked(value, name)}`);
+}
+
+/** Secrets cannot be found in other text, so only its size is told. */
+function bodyOf({ body }: Reply): string[] {
+  if (body === null) return [];
+  if (typeof body !== 'string') return [body instanceof Uint8Array ? `(${body.length} bytes)` : '(a stream)'];
+  try {
+    if (/^[[{]/.test(body)) return [JSON.stringify(masked(JSON.parse(body)))];
+  } catch {
+    // It only began as JSON does.
+  }
+  return [`(${Buffer.byteLength(body)} bytes)`];
+}
