@@ -22,7 +22,7 @@ export function wantsJson(exchange: Exchange): boolean {
   if (isJsonType(mediaType(exchange.header('content-type')))) return true;
   const accepted = (exchange.header('accept') ?? '').split(',').filter((range) => !/;\s*q=0(?:\.0*)?\s*$/i.test(range));
   const types = accepted.map((range) => mediaType(range));
-  return types.some(isJsonType) && !types.includes('text/html');
+  return (exchange.isApi || types.some(isJsonType)) && !types.includes('text/html');
 }
 
 export function problemReply(problem: Problem): Reply {

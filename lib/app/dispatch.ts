@@ -1,4 +1,4 @@
-import { HTTPError, isHTTPError, NotFound } from '../http/errors.js';
+import { HTTPError, NotFound } from '../http/errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { type Limits, overLimit } from '../http/limits.js';
 import { decodePath, withoutLeadingSlashes } from '../http/path.js';
@@ -132,9 +132,9 @@ function accept(exchange: Exchange, visit: Visit, { route, match }: Found): Prom
 }
 
 function handle(exchange: Exchange, visit: Visit, route: Route): unknown {
-  const { check, rescue, timeout } = route.traits;
+  const { wrapper, timeout } = route.traits;
   // The usual request has no hooks, and is spared the closures that they need.
-  if (visit.registry.hooks.length === 0 && !check && !rescue && timeout === undefined) return call(exchange, route);
+  if (visit.registry.hooks.length === 0 && !wrapper && timeout === undefined) return call(exchange, route);
   return handleGuarded(exchange, visit, route);
 }
 
@@ -142,11 +142,11 @@ function handleGuarded(exchange: Exchange, visit: Visit, route: Route): unknown 
   const { traits } = route;
   const run = (): unknown => {
     if (traits.timeout !== undefined) exchange.signal.throwIfAborted();
-    return traits.rescue ? rescued(() => call(exchange, route), traits.rescue) : call(exchange, route);
+    return call(exchange, route);
   };
   return guarded(exchange, visit, 0, () => {
     visit.traits = traits;
-    return after(traits.check?.(exchange.request), run);
+    return traits.wrapper ? traits.wrapper.call(exchange.request, run) : run();
   });
 }
 
@@ -190,19 +190,6 @@ function guarded(exchange: Exchange, visit: Visit, index: number, last: () => un
 
 function after(value: unknown, then: (settled: unknown) => unknown): unknown {
   return isThenable(value) ? Promise.resolve(value).then(then) : then(value);
-}
-
-function rescued(work: () => unknown, rescue: (failure: unknown) => unknown): unknown {
-  const returned = (value: unknown): unknown => (isHTTPError(value) ? rescue(value) : value);
-  const thrown = (failure: unknown): never => {
-    throw rescue(failure);
-  };
-  try {
-    const value = work();
-    return isThenable(value) ? Promise.resolve(value).then(returned, thrown) : returned(value);
-  } catch (failure) {
-    return thrown(failure);
-  }
 }
 
 function conclude(exchange: Exchange, visit: Visit, value: unknown, traits: Traits | undefined): Answer {

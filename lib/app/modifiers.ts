@@ -12,10 +12,8 @@ export class Traits {
   name: string | undefined;
   limits: Partial<Limits> | undefined;
   timeout: number | undefined;
-  /** For add-ons: runs after the `before` hooks, and refuses by throwing. */
-  check: ((req: Request) => unknown) | undefined;
-  /** For add-ons: may replace what the handler has thrown. */
-  rescue: ((failure: unknown) => unknown) | undefined;
+  /** For add-ons: stands between the `before` hooks and the handler. */
+  wrapper: { call(req: Request, handler: () => unknown): unknown } | undefined;
 }
 
 /** Attaches something to a handler, as a decorator or as a call, and gives the same handler back. */

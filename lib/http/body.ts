@@ -13,6 +13,8 @@ export class Body {
   data: unknown;
   /** The form fields, if it is a form. */
   fields: Params | undefined;
+  /** The client's fault that a handler's own reading has met. */
+  refusal: unknown;
   readonly #exchange: Exchange;
   #bytes: Buffer | Promise<Buffer> | undefined;
   #parsing: Promise<void> | undefined;
@@ -33,18 +35,29 @@ export class Body {
       this.#take('bytes()');
       this.#bytes = collect(this.#exchange, (bytes) => bytes);
     }
-    return this.#bytes ?? NO_BYTES;
+    return Promise.resolve(this.#bytes ?? NO_BYTES).catch((failure) => this.#refuse(failure));
   }
 
   async text(): Promise<string> {
-    return decodeBody(await this.bytes(), this.#contentType());
+    return this.bytes()
+      .then((bytes) => decodeBody(bytes, this.#contentType()))
+      .catch((failure) => this.#refuse(failure));
   }
 
   async *chunks(): AsyncGenerator<Buffer> {
     const known = this.#known();
     if (known !== undefined) return yield known;
     this.#take('stream()');
-    yield* intake(this.#exchange, 'body');
+    try {
+      yield* intake(this.#exchange, 'body');
+    } catch (failure) {
+      this.#refuse(failure);
+    }
+  }
+
+  #refuse(failure: unknown): never {
+    this.refusal = failure;
+    throw failure;
   }
 
   #start(): Promise<void> | undefined {

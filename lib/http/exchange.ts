@@ -57,6 +57,8 @@ export abstract class Exchange {
   lifetime: Lifetime | undefined;
   /** Runs an `onFinish` hook in the request's asynchronous context, which the socket's events do not have. */
   inContext: ((hook: () => unknown) => unknown) | undefined;
+  /** Whether errors are problem documents for any client that does not ask for HTML. */
+  isApi = false;
   /** Whether the response carries `X-Request-Id`. */
   echoesId = false;
   /** Bytes of the body handed to the connection so far. */

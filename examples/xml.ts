@@ -1,0 +1,38 @@
+import { app, BadRequest } from 'dewberry';
+import { formats, resource } from 'dewberry/api';
+import { serve } from 'dewberry/server';
+import { XMLBuilder, XMLParser } from 'fast-xml-parser';
+
+const parser = new XMLParser({ ignoreDeclaration: true, parseTagValue: false, htmlEntities: true });
+const builder = new XMLBuilder();
+
+const negotiated = formats({
+  'application/xml': {
+    extension: 'xml',
+    serialize: (value) => builder.build({ data: Array.isArray(value) ? { item: value } : value }),
+    deserialize(text) {
+      // Entities declared there can expand without bound, or name files.
+      if (/<!DOCTYPE/i.test(text)) throw new BadRequest('A DOCTYPE is not accepted');
+      return parser.parse(text, true).data;
+    },
+  },
+});
+
+const titles: string[] = [];
+
+resource(
+  'book',
+  'books',
+  {
+    index: () => titles.map((title) => ({ title })),
+    create(req) {
+      const { title } = Object(req.data);
+      if (typeof title !== 'string') throw new BadRequest('A book needs a title');
+      titles.push(title);
+      return { title };
+    },
+  },
+  { formats: negotiated },
+);
+
+await serve(app);

@@ -1,0 +1,123 @@
+import { type Modifier, modifier } from '../app/modifiers.js';
+import { mediaType } from '../http/charset.js';
+import { Content, isData } from '../http/content.js';
+import { BadRequest, HTTPError, isHTTPError } from '../http/errors.js';
+import { stringifyJson } from '../http/json.js';
+import { type Limits, overLimit } from '../http/limits.js';
+import { Reply } from '../http/reply.js';
+import type { Request } from '../http/request.js';
+import { contractOf } from './contract.js';
+import { accepts, unsupported } from './negotiation.js';
+
+export interface Format {
+  /** What asks for this format at the end of a path, such as `xml`. */
+  extension?: string;
+  serialize?(value: unknown): string | Uint8Array | Promise<string | Uint8Array>;
+  /** Gets the body as text. What it throws becomes a 400. */
+  deserialize?(text: string): unknown;
+}
+
+/** A modifier, and the `formats` option of `resource`. */
+export interface Formats extends Modifier {
+  /** @internal */
+  readonly byType: ReadonlyMap<string, Format>;
+  /** @internal Reads the body and picks the reply's format. Gives the function that applies it to what is returned. */
+  negotiate(req: Request): Promise<(value: unknown) => Promise<unknown>>;
+}
+
+const JSON_FORMAT: Format = { extension: 'json', serialize: stringifyJson };
+
+/**
+ * Makes a modifier that reads and writes data in these formats, and in JSON.
+ * @example const negotiated = formats({ 'text/csv': { extension: 'csv', serialize: toCsv } });
+ */
+export function formats(given: Readonly<Record<string, Format>> = {}): Formats {
+  const byType = new Map([['application/json', JSON_FORMAT]]);
+  for (const [type, format] of Object.entries(given)) {
+    if (
+      !/^[\w.+-]+\/[\w.+-]+$/.test(type) ||
+      !/^[a-z\d]+$/.test(format.extension ?? 'none') ||
+      !(format.serialize || format.deserialize)
+    ) {
+      throw new TypeError(
+        `The format ${type} needs a media type as its name, serialize or deserialize, and an extension of a-z and digits`,
+      );
+    }
+    byType.set(type.toLowerCase(), { ...byType.get(type.toLowerCase()), ...format });
+  }
+  const negotiate: Formats['negotiate'] = async (req) => {
+    const type = choose(req, byType);
+    await read(req, byType);
+    return async (value) => {
+      if (value === undefined || value === null || typeof value === 'string' || !isData(value)) return value;
+      const body = await byType.get(type)?.serialize?.(value);
+      if (typeof body !== 'string' && !(body instanceof Uint8Array))
+        throw new TypeError(`The serializer of ${type} gave neither text nor bytes`);
+      return new Content(
+        (_, status) => new Reply(status ?? 200, body, typeof body === 'string' ? `${type}; charset=utf-8` : type),
+      );
+    };
+  };
+  const made: Formats = Object.assign(
+    modifier((traits) => {
+      contractOf(traits).formats = made;
+    }),
+    { byType, negotiate },
+  );
+  return made;
+}
+
+export function writableTypes(byType: Formats['byType']): string[] {
+  return [...byType].filter(([, format]) => format.serialize).map(([type]) => type);
+}
+
+export function readableTypes(byType: Formats['byType']): string[] {
+  return [...byType]
+    .filter(([type, format]) => format.deserialize || type === 'application/json')
+    .map(([type]) => type);
+}
+
+/** Runs before the handler, so that a request that must be refused changes nothing. */
+function choose(req: Request, byType: Formats['byType']): string {
+  const types = writableTypes(byType);
+  const extension = /\.(\w{1,32})$/.exec(req.path.slice(-33))?.[1]?.toLowerCase();
+  const named = extension && types.find((type) => byType.get(type)?.extension === extension);
+  if (named) return named;
+  if (req.groups.format === undefined) {
+    const own = mediaType(req.exchange.header('content-type'));
+    // Of types that the client likes equally, the first offered wins.
+    const best = accepts(req, ...types.filter((type) => type === own), ...types);
+    if (best) return best;
+    // The handler may be about to return a page.
+    if (accepts(req, 'html')) return 'application/json';
+  }
+  throw new HTTPError(406, `The answer can be given only as ${types.join(' or ')}`);
+}
+
+async function read(req: Request, byType: Formats['byType']): Promise<void> {
+  const { exchange } = req;
+  const type = mediaType(exchange.header('content-type'));
+  const format = byType.get(type);
+  if (!exchange.hasBody() || (req.data !== undefined && !format?.deserialize)) return;
+  if ((await req.bytes()).length === 0) return;
+  if (!format?.deserialize) throw unsupported(req, readableTypes(byType));
+  const text = await req.text();
+  try {
+    exchange.body.data = await format.deserialize(text);
+  } catch (cause) {
+    throw isHTTPError(cause)
+      ? cause
+      : new BadRequest(`The body is not valid ${type}: ${Object(cause).message ?? cause}`);
+  }
+  checkDepth(exchange.body.data, exchange.limits);
+}
+
+/** Level by level, as the value may be too deep to recurse into, or hold one object in many places. */
+function checkDepth(data: unknown, limits: Limits): void {
+  const isNested = (value: unknown): value is object =>
+    typeof value === 'object' && value !== null && !ArrayBuffer.isView(value);
+  for (let level = [data].filter(isNested), depth = 1; level.length > 0; depth++) {
+    if (depth > limits.depth) throw overLimit('depth', limits);
+    level = [...new Set(level.flatMap((value) => Object.values(value).filter(isNested)))];
+  }
+}

@@ -1,0 +1,49 @@
+import Negotiator from 'negotiator';
+import { mediaType } from '../http/charset.js';
+import { HTTPError } from '../http/errors.js';
+import { quote } from '../http/quote.js';
+import type { Request } from '../http/request.js';
+
+const SHORT: Record<string, string> = {
+  html: 'text/html',
+  json: 'application/json',
+  text: 'text/plain',
+  xml: 'application/xml',
+};
+
+/**
+ * The type that the client likes best, or `undefined` if it takes none. Adds `Vary: Accept`.
+ * @example if (accepts(req, 'json', 'text/html') === 'json') return note;
+ */
+export function accepts<const Type extends string>(req: Request, ...types: Type[]): Type | undefined {
+  const offers = types.map((type) => {
+    const full = Object.hasOwn(SHORT, type) ? SHORT[type] : type;
+    if (!full?.includes('/'))
+      throw new TypeError(`accepts() takes media types, or ${Object.keys(SHORT).join(', ')}; got ${type}`);
+    // A client that asks for application/json; charset=utf-8 is not to be refused.
+    return full.includes(';') ? full : `${full};charset=utf-8`;
+  });
+  const best = negotiatorFor(req, 'Accept').mediaType(offers);
+  return types[offers.indexOf(best ?? '')];
+}
+
+/**
+ * The language that the client likes best, or `undefined` if it takes none. Adds `Vary: Accept-Language`.
+ * @example const greeting = GREETINGS[language(req, 'en', 'fr') ?? 'en'];
+ */
+export function language<const Tag extends string>(req: Request, ...tags: Tag[]): Tag | undefined {
+  const best = negotiatorFor(req, 'Accept-Language').language(tags);
+  return tags.find((tag) => tag === best);
+}
+
+function negotiatorFor(req: Request, header: string): Negotiator {
+  const name = header.toLowerCase();
+  req.response.headers.vary(header);
+  return new Negotiator({ headers: { [name]: req.exchange.header(name) || undefined } });
+}
+
+export function unsupported(req: Request, types: string[]): HTTPError {
+  const type = mediaType(req.exchange.header('content-type'));
+  const message = `${type ? `A body of type ${quote(type)}` : 'A body with no Content-Type'} cannot be read: send ${types.join(' or ')}`;
+  return new HTTPError(415, message, { headers: { accept: types.join(', ') } });
+}

@@ -1,0 +1,114 @@
+import type { App } from '../app/app.js';
+import { app as moduleApp } from '../app/module-app.js';
+import type { Request } from '../http/request.js';
+import { contractOf, inherit } from './contract.js';
+import { type Formats, formats as makeFormats, writableTypes } from './formats.js';
+import { checkUsed, type Requirements, sourceOf } from './template.js';
+
+/** An action gets the ids in the path: those of its parents, and then its own. */
+type Action = (req: Request, ...ids: string[]) => unknown;
+/** Declared as a method, so that an action may narrow `req` to what `clean` gives it. */
+type Method = { action(req: Request, ...ids: string[]): unknown }['action'];
+type Standard = 'index' | 'create' | 'new' | 'show' | 'edit' | 'update' | 'destroy';
+
+export type Controller<Extra extends string = never> = { [Name in Standard]?: Method } & { [Name in Extra]: Method };
+
+type Extras<Name extends string> = { readonly [Key in Name]?: string | readonly string[] };
+
+export interface Resource {
+  readonly member: string;
+  readonly collection: string;
+  readonly pathPrefix?: string;
+  readonly namePrefix?: string;
+  readonly requirements?: Requirements;
+}
+
+export interface ResourceOptions<Extra extends string = string> {
+  /** The default is the module-level app. */
+  app?: App;
+  /** More actions, each with its method: `{ rss: 'GET' }` serves `/messages/rss`. */
+  collection?: Extras<Extra>;
+  /** `{ mark: 'POST' }` serves `/messages/:id/mark`. */
+  member?: Extras<Extra>;
+  /** `{ preview: 'POST' }` serves `/messages/new/preview`. */
+  new?: Extras<Extra>;
+  /** A template, such as `/v1` or `/users/:user`. It replaces the parent's path. */
+  pathPrefix?: string;
+  namePrefix?: string;
+  /** What another call has returned, or just the two names. */
+  parent?: Resource;
+  /** What ids must match, such as `{ id: /\d+/ }`. */
+  requirements?: Requirements;
+  /** The default is JSON alone. */
+  formats?: Formats;
+}
+
+/**
+ * Registers a named route for each action that the controller has.
+ * @example resource('message', 'messages', { index: () => messages, show: (req, id) => find(id) });
+ */
+export function resource<Extra extends string = never>(
+  member: string,
+  collection: string,
+  controller: Controller<NoInfer<Extra>>,
+  options: ResourceOptions<Extra> = {},
+): Resource {
+  if (![member, collection].every((name) => typeof name === 'string' && /^[^\s/:*{}]+$/.test(name))) {
+    throw new TypeError(
+      `resource() takes the names of a member and its collection, such as 'note', 'notes'; got ${member}, ${collection}`,
+    );
+  }
+  const { app = moduleApp, parent, formats = makeFormats() } = options;
+  const parentId = `${parent?.member.replace(/\W/g, '_')}_id`;
+  const {
+    pathPrefix = parent ? `${parent.pathPrefix ?? ''}/${parent.collection}/:${parentId}` : '',
+    namePrefix = parent ? `${parent.namePrefix ?? ''}${parent.member}_` : '',
+  } = options;
+  const { id, ...outer } = parent?.requirements ?? {};
+  const requirements = { ...outer, ...(id && { [parentId]: id }), ...options.requirements };
+  const base = `${pathPrefix.replace(/\/+$/, '')}/${collection}`;
+  checkUsed(options.requirements ?? {}, sourceOf(`${base}/:id`, {}));
+
+  type Row = [action: string, methods: string | readonly string[], path: string, name: string];
+  const extras = (given: Extras<string> | undefined, path: string, name: string): Row[] =>
+    Object.entries(given ?? {}).map(([action, methods = []]) => {
+      if (!actionIn(controller, action)) throw new TypeError(`The controller of ${collection} has no action ${action}`);
+      return [action, methods, `${path}/${action}`, `${action}_${name}`];
+    });
+  // Fixed words come before :id, which would take them for ids.
+  const rows: Row[] = [
+    ['index', 'GET', base, collection],
+    ['create', 'POST', base, collection],
+    ...extras(options.collection, base, collection),
+    ['new', 'GET', `${base}/new`, `new_${member}`],
+    ...extras(options.new, `${base}/new`, `new_${member}`),
+    ['edit', 'GET', `${base}/:id/edit`, `edit_${member}`],
+    ...extras(options.member, `${base}/:id`, member),
+    ['show', 'GET', `${base}/:id`, member],
+    ['update', ['PUT', 'PATCH'], `${base}/:id`, member],
+    ['destroy', 'DELETE', `${base}/:id`, member],
+  ];
+  if (!rows.some(([action]) => actionIn(controller, action)))
+    throw new TypeError(`The controller of ${collection} has no actions`);
+
+  for (const [name, methods, path, routeName] of rows) {
+    const action = actionIn(controller, name);
+    if (!action) continue;
+    // The last capture is the extension.
+    const handler: Action = (req, ...captures) => action.call(controller, req, ...captures.slice(0, -1));
+    const traits = inherit(handler, action);
+    const contract = contractOf(traits);
+    traits.name = namePrefix + routeName;
+    contract.formats ??= formats;
+    const { byType } = contract.formats;
+    const extensions = writableTypes(byType).flatMap((type) => byType.get(type)?.extension ?? []);
+    const pattern: string = `^${sourceOf(path, requirements)}(?:\\.(?<format>${extensions.join('|')}))?$`;
+    app.route(methods, pattern, handler);
+  }
+  return { member, collection, pathPrefix, namePrefix, requirements };
+}
+
+function actionIn(controller: object, name: string): Action | undefined {
+  const action = Reflect.get(controller, name);
+  return typeof action === 'function' ? action : undefined;
+}

@@ -1,0 +1,48 @@
+import type { App } from '../app/app.js';
+import { app as moduleApp } from '../app/module-app.js';
+import { isJsonType, mediaType } from '../http/charset.js';
+import { json } from '../http/content.js';
+import { BadRequest } from '../http/errors.js';
+import type { Request } from '../http/request.js';
+import { type Contract, contractOf, inherit } from './contract.js';
+import { unsupported } from './negotiation.js';
+import { escaped } from './template.js';
+
+export interface ServiceOptions {
+  /** The namespace and version, such as `math/v1`. */
+  prefix?: string;
+  /** Refuse an empty body with 400. Otherwise the function gets `undefined`. */
+  requireBody?: boolean;
+  /** The default is the module-level app. */
+  app?: App;
+}
+
+/**
+ * Serves each function at `POST /prefix/name`, from JSON to JSON, and gives the same object back for the client's types.
+ * @example const endpoints = services({ sum: (data: Pair) => data.a + data.b }, { prefix: 'v1' });
+ */
+export function services<Endpoints extends Record<string, (data: never, req: Request) => unknown>>(
+  endpoints: Endpoints,
+  { prefix = '', requireBody = false, app = moduleApp }: ServiceOptions = {},
+): Endpoints {
+  const admit: Contract['admit'] = async (req) => {
+    if (req.data === undefined && (await req.bytes()).length === 0) {
+      if (requireBody) throw new BadRequest('The body is empty: send JSON');
+    } else if (!isJsonType(mediaType(req.exchange.header('content-type'))))
+      throw unsupported(req, ['application/json']);
+  };
+  for (const [name, work] of Object.entries(endpoints)) {
+    if (typeof work !== 'function') throw new TypeError(`The service ${name} is not a function`);
+    const handler = async (req: Request): Promise<unknown> => {
+      // What a function declares of its data is taken on trust, unless `clean` has checked it.
+      const result = await work.call(endpoints, req.data as never, req);
+      return result instanceof Error ? result : json(result);
+    };
+    const path = [...prefix.split('/'), name].filter(Boolean).join('/');
+    const traits = inherit(handler, work);
+    traits.name ??= path.replaceAll('/', '_');
+    contractOf(traits).admit = admit;
+    app.post(`^${escaped(path)}$`, handler);
+  }
+  return endpoints;
+}

@@ -1,0 +1,42 @@
+/**
+ * The server answered, and refused. This is no HTTPError: left uncaught in a handler it is a logged 500, so that
+ * another service's 401 is not passed off as this one's.
+ */
+export class ResponseError extends Error {
+  override name = 'ResponseError';
+  readonly status: number;
+  readonly headers: Headers;
+  /** The JSON value, such as a problem document, or else the text. */
+  readonly body: unknown;
+  /** @internal */
+  declare readonly text: string;
+
+  /** @internal */
+  constructor(what: string, { status, statusText, headers }: Response, text: string, body: unknown, fault?: string) {
+    const { detail } = Object(body);
+    super(
+      `${what} gave ${status}${statusText && ` ${statusText}`}${fault ?? (typeof detail === 'string' ? `: ${detail}` : '')}`,
+    );
+    this.status = status;
+    this.headers = headers;
+    this.body = body;
+    Object.defineProperty(this, 'text', { value: text });
+  }
+}
+
+/** No whole answer came: the connection failed, or the time was up. */
+export class NetworkError extends Error {
+  override name = 'NetworkError';
+  readonly timedOut: boolean;
+  /** Such as `ECONNREFUSED`, where the system tells. */
+  readonly code: string | undefined;
+
+  /** @internal */
+  constructor(what: string, cause: unknown, timedOut: boolean) {
+    // fetch says only "fetch failed", and keeps the reason in its cause.
+    const { code, message } = Object(Object(cause).cause ?? cause);
+    super(`${what} ${timedOut ? `timed out after ${Object(cause).ms} ms` : `failed: ${message || code}`}`, { cause });
+    this.timedOut = timedOut;
+    this.code = typeof code === 'string' ? code : undefined;
+  }
+}

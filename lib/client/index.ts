@@ -1,0 +1,3 @@
+export { NetworkError, ResponseError } from './errors.js';
+export { type RequestOptions, request } from './request.js';
+export { type Client, type Jsonified, service } from './service.js';

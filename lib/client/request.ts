@@ -1,0 +1,119 @@
+import { type BackoffOptions, backoff } from '../tasks/backoff.js';
+import { checkTime } from '../tasks/delay.js';
+import { TimeoutError, withTimeout } from '../tasks/timeout.js';
+import { NetworkError, ResponseError } from './errors.js';
+
+export interface RequestOptions extends Pick<BackoffOptions, 'interval' | 'maxInterval' | 'jitter' | 'signal'> {
+  /** The default is POST with data, and GET without. */
+  method?: string;
+  headers?: RequestInit['headers'];
+  /** Milliseconds for each attempt, its body included. The default is 30,000. */
+  timeout?: number;
+  /** How many more attempts may follow a network failure or a 408, 429, 502, 503 or 504. The default is 0. */
+  retries?: number;
+  /** Says that a POST or PATCH may be repeated even though it may have arrived. */
+  idempotent?: boolean;
+  /** Sent as `X-Request-Id`. */
+  requestId?: string;
+}
+
+export interface Answer {
+  response: Response;
+  text: string;
+  /** The JSON value, or else the text; `undefined` if there is none. */
+  body: unknown;
+}
+
+const TRANSIENT = [408, 429, 502, 503, 504];
+/** Failures that come before a byte is sent. */
+const UNSENT = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT'];
+const MAX_REDIRECTS = 5;
+
+/**
+ * Sends JSON and gives the JSON that comes back. Throws `ResponseError` for a refusal, and `NetworkError` for no answer.
+ * @example const note = await request<Note>(`${base}/notes`, { title: 'Hello' }, { timeout: 2000 });
+ */
+export async function request<Result = unknown>(
+  url: string | URL,
+  data?: unknown,
+  options: RequestOptions = {},
+): Promise<Result> {
+  const { body } = await send(new URL(url), data === undefined ? undefined : JSON.stringify(data), options);
+  return body as Result; // The caller vouches for the type.
+}
+
+/** Makes attempts until one gives a 2xx. */
+export async function send(
+  url: URL,
+  json: string | undefined,
+  options: RequestOptions,
+  redirects = 0,
+): Promise<Answer> {
+  const { timeout = 30_000, retries = 0, interval, maxInterval = 30_000, jitter, signal, requestId } = options;
+  checkTime('timeout', timeout);
+  const method = options.method?.toUpperCase() ?? (json === undefined ? 'GET' : 'POST');
+  const idempotent = options.idempotent ?? ['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'].includes(method);
+  const headers = new Headers(options.headers);
+  if (!headers.has('accept')) headers.set('accept', 'application/json');
+  if (json !== undefined && !headers.has('content-type')) headers.set('content-type', 'application/json');
+  if (requestId !== undefined) headers.set('x-request-id', requestId);
+  // Were fetch to follow a POST's redirect and fail there, the POST would look as if it had never been sent.
+  const redirect = method === 'GET' || method === 'HEAD' ? 'follow' : 'manual';
+  const what = `${method} ${url.origin}${url.pathname}`;
+  if (url.username || url.password)
+    throw new TypeError(`${what} has a password in its URL: send an Authorization header`);
+
+  const attempt = async (stop: AbortSignal): Promise<Answer> => {
+    const outgoing = new Request(url, { method, headers, body: json, redirect });
+    const exchange = async (own: AbortSignal): Promise<[Response, string]> => {
+      const response = await fetch(outgoing, { signal: own });
+      return [response, await response.text()];
+    };
+    const [response, text] = await withTimeout(timeout, exchange, { signal: stop }).catch((cause) => {
+      throw new NetworkError(what, cause, cause instanceof TimeoutError);
+    });
+    const answer = { response, text, body: bodyOf(what, response, text) };
+    if (response.ok || (redirects < MAX_REDIRECTS && targetOf(response, url))) return answer;
+    throw new ResponseError(what, response, text, answer.body);
+  };
+  const retryIf = (failure: unknown): boolean | number => {
+    if (failure instanceof NetworkError) return idempotent || UNSENT.includes(failure.code ?? '');
+    if (!(failure instanceof ResponseError) || !idempotent || !TRANSIENT.includes(failure.status)) return false;
+    const wait = retryAfter(failure.headers.get('retry-after'));
+    return wait <= maxInterval && wait;
+  };
+
+  const answer = await backoff(attempt, { retries, retryIf, interval, maxInterval, jitter, signal });
+  const target = targetOf(answer.response, url);
+  if (!target) return answer;
+  // The caller's headers may hold credentials, which are for this origin alone.
+  const onward = { ...options, headers: target.origin === url.origin ? options.headers : undefined };
+  return answer.response.status === 303
+    ? send(target, undefined, { ...onward, method: 'GET' }, redirects + 1)
+    : send(target, json, onward, redirects + 1);
+}
+
+/** A 301 or 302 is not followed: clients turn it into a GET, and the data would be dropped without a word. */
+function targetOf({ status, headers }: Response, base: URL): URL | undefined {
+  const location = headers.get('location');
+  if (![303, 307, 308].includes(status) || location === null || !URL.canParse(location, base.href)) return undefined;
+  const target = new URL(location, base);
+  return /^https?:$/.test(target.protocol) ? target : undefined;
+}
+
+function bodyOf(what: string, response: Response, text: string): unknown {
+  if (text === '' || !/^[^;]*[/+]json\s*(?:;|$)/i.test(response.headers.get('content-type') ?? ''))
+    return text || undefined;
+  try {
+    return JSON.parse(text);
+  } catch {
+    if (response.ok) throw new ResponseError(what, response, text, text, ', with a body that is not valid JSON');
+    return text;
+  }
+}
+
+/** RFC 9110, 10.2.3: seconds, or a date. */
+function retryAfter(header: string | null): number {
+  if (header === null) return 0;
+  return /^\d+$/.test(header) ? Number(header) * 1000 : Math.max(0, Date.parse(header) - Date.now()) || 0;
+}

@@ -1,0 +1,69 @@
+import { type RequestOptions, request } from './request.js';
+
+// biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing is what is meant
+type Dropped = undefined | void | symbol | ((...args: never[]) => unknown);
+
+/** What a value is after a trip through JSON: a `Date` is a string, and `undefined` is `null` or left out. */
+export type Jsonified<Value> = unknown extends Value
+  ? unknown
+  : Value extends { toJSON(): infer Own }
+    ? Jsonified<Own>
+    : Value extends Dropped
+      ? null
+      : Value extends string | number | boolean | null
+        ? Value
+        : Value extends bigint
+          ? never
+          : Value extends readonly unknown[]
+            ? { -readonly [Index in keyof Value]: Jsonified<Value[Index]> }
+            : Value extends ReadonlyMap<unknown, unknown> | ReadonlySet<unknown>
+              ? Record<string, never>
+              : Flat<Members<Value>>;
+
+type Presence<Value> = unknown extends Value
+  ? 'always'
+  : [Value] extends [Dropped]
+    ? 'never'
+    : [Extract<Value, Dropped>] extends [never]
+      ? 'always'
+      : 'maybe';
+
+type Members<Value> = {
+  -readonly [Key in keyof Value as Presence<Value[Key]> extends 'always' ? Exclude<Key, symbol> : never]: Jsonified<
+    Value[Key]
+  >;
+} & {
+  -readonly [Key in keyof Value as Presence<Value[Key]> extends 'maybe' ? Exclude<Key, symbol> : never]?: Jsonified<
+    Exclude<Value[Key], Dropped>
+  >;
+};
+
+type Flat<Value> = { [Key in keyof Value]: Value[Key] };
+
+type Call<Data, Result> = undefined extends Data
+  ? (data?: Data, options?: RequestOptions) => Promise<Result>
+  : (data: Data, options?: RequestOptions) => Promise<Result>;
+
+export type Client<Endpoints> = {
+  readonly [Name in keyof Endpoints]: Endpoints[Name] extends (data: infer Data, ...rest: never[]) => infer Result
+    ? Call<Data, Jsonified<Exclude<Awaited<Result>, Error>>>
+    : never;
+};
+
+/**
+ * Calls what `services` serves, with its types.
+ * @example const total = await service<typeof endpoints>(`${base}/v1`).sum({ a: 1, b: 2 });
+ */
+export function service<Endpoints>(url: string | URL, defaults: RequestOptions = {}): Client<Endpoints> {
+  const base = new URL(url);
+  const call = (name: string, data?: unknown, options: RequestOptions = {}): Promise<unknown> => {
+    const target = new URL(base);
+    target.pathname = `${base.pathname.replace(/\/$/, '')}/${encodeURIComponent(name)}`;
+    const headers = [...new Map([...new Headers(defaults.headers), ...new Headers(options.headers)])];
+    return request(target, data, { ...defaults, ...options, headers, method: 'POST' });
+  };
+  // The language itself asks any object for these, as when the client is awaited or logged.
+  const get = (_: object, name: string | symbol): unknown =>
+    typeof name === 'symbol' || name === 'then' || name === 'toJSON' ? undefined : call.bind(undefined, name);
+  return new Proxy({}, { get }) as Client<Endpoints>; // Any name can be called, and the types say which exist.
+}

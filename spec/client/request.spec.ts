@@ -1,0 +1,134 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { HTTPError, header, NotFound, Redirect } from 'dewberry';
+import { services } from 'dewberry/api';
+import { NetworkError, ResponseError, request, service } from 'dewberry/client';
+import { listen, quietApp, until } from '../support/hosts.js';
+import { freePort, served } from '../support/servers.js';
+
+const outcome = (promise) => promise.catch((failure) => failure);
+const QUICK = { retries: 3, interval: 1 };
+
+async function site(t) {
+  const { app } = quietApp();
+  app.route('*', '^echo$', (req) => ({
+    method: req.method,
+    data: req.data,
+    id: req.id,
+    key: req.headers.get('x-key'),
+  }));
+  return { app, url: `http://127.0.0.1:${await listen(t, app)}` };
+}
+
+test('JSON goes out and comes back, with headers and a request id', async (t) => {
+  const { app, url } = await site(t);
+  app.get('^none$', () => {});
+  app.get('^text$', () => '[1]');
+  assert.deepEqual(await request(`${url}/echo`, ['é'], { requestId: 'r1', headers: { 'X-Key': 'k' } }), {
+    method: 'POST',
+    data: ['é'],
+    id: 'r1',
+    key: 'k',
+  });
+  assert.equal((await request(`${url}/echo`)).method, 'GET');
+  assert.equal((await request(`${url}/echo`, null, { method: 'patch' })).data, null);
+  assert.deepEqual([await request(`${url}/none`), await request(`${url}/text`)], [undefined, '[1]']);
+  await assert.rejects(request(`${url}/echo`, {}, { ...QUICK, method: 'GET' }), TypeError);
+});
+
+test('a refusal and a network failure are different errors', async (t) => {
+  const { app, url } = await site(t);
+  app.get('^gone$', () => new NotFound('No such note'));
+  app.get(
+    '^broken$',
+    header('Content-Type', 'application/json')(() => '{'),
+  );
+  app.get('^stalls$', () => new ReadableStream({ start: (controller) => controller.enqueue('{') }));
+  const refusal = await outcome(request(`${url}/gone?token=x`));
+  assert.ok(refusal instanceof ResponseError);
+  assert.deepEqual(
+    [refusal.status, refusal.body.detail, refusal.message],
+    [404, 'No such note', `GET ${url}/gone gave 404 Not Found: No such note`],
+  );
+  await assert.rejects(request(`${url}/broken`), { name: 'ResponseError', body: '{', message: /not valid JSON/ });
+  await assert.rejects(request(`${url}/stalls`, undefined, { timeout: 50 }), {
+    name: 'NetworkError',
+    timedOut: true,
+    message: /timed out after 50 ms/,
+  });
+  const down = await outcome(request(`http://127.0.0.1:${await freePort()}`));
+  assert.deepEqual([down instanceof NetworkError, down.timedOut, down.code], [true, false, 'ECONNREFUSED']);
+  await assert.rejects(request(`${url}/stalls`, undefined, { ...QUICK, signal: AbortSignal.timeout(20) }), {
+    name: 'TimeoutError',
+  });
+});
+
+test('only what is safe to repeat is retried', async (t) => {
+  let arrivals = 0;
+  const closed = await freePort();
+  const port = await listen(t, (req, res) => {
+    arrivals++;
+    if (req.url === '/reset') req.socket.destroy();
+    else res.writeHead(Number(req.url.slice(1)), { location: `http://127.0.0.1:${closed}` }).end();
+  });
+  for (const [path, options, expected] of [
+    ['503', { method: 'GET' }, 4],
+    ['reset', { method: 'PUT' }, 4],
+    ['500', { method: 'GET' }, 1],
+    ['503', { method: 'GET', retries: undefined }, 1],
+    ['503', { method: 'POST' }, 1],
+    ['reset', { method: 'POST' }, 1],
+    ['303', { method: 'POST' }, 1],
+    ['reset', { method: 'POST', idempotent: true }, 4],
+  ]) {
+    arrivals = 0;
+    await assert.rejects(request(`http://127.0.0.1:${port}/${path}`, undefined, { ...QUICK, ...options }));
+    assert.equal(arrivals, expected, `${path} ${options.method}`);
+  }
+});
+
+test('a POST that never connected is retried', async (t) => {
+  const [{ app }, port] = [await site(t), await freePort()];
+  const fetched = t.mock.method(globalThis, 'fetch');
+  const pending = request(`http://127.0.0.1:${port}/echo`, 1, { retries: 500, interval: 10, maxInterval: 10 });
+  await until(() => fetched.mock.callCount() > 1);
+  await served(t, app, { port });
+  assert.equal((await pending).data, 1);
+});
+
+test('Retry-After sets the wait, in seconds or as a date, and one too long ends the retries', async (t) => {
+  const { app, url } = await site(t);
+  let after = [];
+  app.get('^$', () =>
+    after.length > 0 ? new HTTPError(429, 'Slow down', { headers: { 'retry-after': after.shift() } }) : ['done'],
+  );
+  const waits = [];
+  const { setTimeout } = globalThis;
+  t.mock.method(globalThis, 'setTimeout', (task, ms, ...rest) =>
+    setTimeout(task, ms > 1e6 && ms < 1e7 && waits.push(Math.round(ms / 1e5)) ? 0 : ms, ...rest),
+  );
+  after = ['2000', new Date(Date.now() + 3e6).toUTCString()];
+  assert.deepEqual([await request(url, undefined, { ...QUICK, maxInterval: 1e7 }), waits], [['done'], [20, 30]]);
+  after = ['31'];
+  await assert.rejects(request(url, undefined, QUICK), { status: 429 });
+});
+
+test("a POST follows 303 and 307, and the caller's headers stay with their origin", async (t) => {
+  const [{ app, url }, other] = [await site(t), await site(t)];
+  app.post('^(\\d+)$', (req, code) => new Redirect(req.param('to') ?? req.fullpath, Number(code)));
+  const post = (path) => request(`${url}/${path}`, 1, { headers: { 'x-key': 'k' }, requestId: 'r' });
+  assert.deepEqual(await post('303?to=/echo'), { method: 'GET', id: 'r', key: 'k' });
+  assert.deepEqual(await post(`307?to=${other.url}/echo`), { method: 'POST', data: 1, id: 'r', key: null });
+  for (const status of [301, 307]) await assert.rejects(post(status), { status });
+});
+
+test('service() calls by name, and can be awaited', async (t) => {
+  const { app, url } = await site(t);
+  services(
+    { 'say hi': (name, req) => `${req.headers.get('x-a')}${req.headers.get('x-b')} ${name}` },
+    { app, prefix: 'v1' },
+  );
+  const client = await service(`${url}/v1/`, { headers: { 'x-a': '1', 'x-b': '1' } });
+  assert.equal(await client['say hi']('Ann', { headers: { 'X-B': '2' } }), '12 Ann');
+  await assert.rejects(client.other(), { status: 404 });
+});

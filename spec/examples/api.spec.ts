@@ -1,0 +1,42 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { Validator } from '@seriousme/openapi-schema-validator';
+import { request, service } from 'dewberry/client';
+import { client, said, sending, textOf } from '../support/hosts.js';
+import { start, TSX } from '../support/programs.js';
+
+test('examples/api.ts answers the client', async (t) => {
+  const { url } = await start(t, process.execPath, [...TSX, 'examples/api.ts']);
+  const note = await request(`${url}/notes`, { title: 'Zoë' });
+  assert.deepEqual(
+    [note, await request(`${url}/notes/1.json`), await request(`${url}/notes`)],
+    [{ id: 1, title: 'Zoë', tags: [] }, note, [note]],
+  );
+  await assert.rejects(
+    request(`${url}/notes`, { title: '' }),
+    ({ status, body }) => status === 400 && body.issues[0].path === 'title',
+  );
+  assert.equal(await request(`${url}/notes/1`, undefined, { method: 'DELETE' }), undefined);
+  await assert.rejects(request(`${url}/notes/1`), { status: 404, message: /There is no note 1/ });
+  const math = service(`${url}/v1`);
+  assert.equal(await math.sum({ a: 1, b: 2 }), 3);
+  assert.match(await math.now(), /^\d{4}-.*Z$/);
+  assert.deepEqual(await new Validator().validate(await request(`${url}/openapi.json`)), { valid: true });
+});
+
+test('examples/xml.ts reads and writes XML, and refuses a DOCTYPE', async (t) => {
+  const { url, port } = await start(t, process.execPath, [...TSX, 'examples/xml.ts']);
+  const ask = client(port);
+  const post = (text) => said(ask('/books', sending('application/xml', text)));
+  assert.deepEqual(await post('<?xml version="1.0"?><data><title>&lt;Zo&#235;&gt;</title></data>'), [
+    200,
+    '<data><title>&lt;Zoë&gt;</title></data>',
+  ]);
+  assert.deepEqual(await request(`${url}/books`), [{ title: '<Zoë>' }]);
+  assert.equal(await textOf(ask('/books.xml')), '<data><item><title>&lt;Zoë&gt;</title></item></data>');
+  assert.match(
+    (await post('<!DOCTYPE data [<!ENTITY a "b">]><data><title>&a;</title></data>')).join(),
+    /^400.*DOCTYPE is not accepted/,
+  );
+  assert.match((await post('<data><title>')).join(), /^400.*not valid application\/xml/);
+});
