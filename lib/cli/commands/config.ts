@@ -1,0 +1,40 @@
+import { isError, lineOf, suggestion } from '../../config/problems.js';
+import { painted } from '../../server/output.js';
+import { Misuse } from '../faults.js';
+import { load, splitModule } from '../loading.js';
+import { AllSettings, isOfCommandLine } from '../settings.js';
+import { printHelp } from './serve.js';
+
+const ACTIONS = ['sample', 'check', 'show'];
+const USAGE = `Usage: dewberry config <action> [module] [options]
+
+Works on the server's options, and on those of a module that exports config.
+
+  sample [--json]   Print a commented INI file, or JSON that lists deprecated options too
+  check             Print every error and warning; exit 1 if there is an error
+  show              Print each value and where it came from, with secrets masked
+`;
+
+export async function run([action = '', ...args]: string[]): Promise<number> {
+  if (action === '--help' || args.includes('--help')) return printHelp(USAGE, args);
+  if (!ACTIONS.includes(action)) throw new Misuse(`config takes sample, check or show${suggestion(action, ACTIONS)}`);
+  const json = action === 'sample' && args.includes('--json');
+  const [file, argv] = splitModule(json ? args.filter((arg) => arg !== '--json') : args);
+  if (action === 'sample' && argv.length > 0)
+    throw new Misuse(`config sample takes a module and --json; got ${argv[0]}`);
+  const settings = new AllSettings(await load(file, argv));
+
+  if (action === 'check') {
+    const problems = settings.problems();
+    const errors = problems.filter(isError).length;
+    for (const problem of problems) console.log(painted(process.stdout, isError(problem) ? 31 : 33, lineOf(problem)));
+    console.log(`${errors} error(s), ${problems.length - errors} warning(s)`);
+    return problems.some(isOfCommandLine) ? 2 : Math.min(errors, 1);
+  }
+  if (action === 'show') {
+    settings.verify();
+    settings.config.load(settings.sources);
+  }
+  process.stdout.write(action === 'show' ? settings.config.show() : settings.config.sample(json ? 'json' : 'ini'));
+  return 0;
+}

@@ -1,0 +1,62 @@
+import { createRequire } from 'node:module';
+import { type App, createApp } from '../../app/app.js';
+import { accessLog } from '../../server/access-log.js';
+import { Failure, Misuse, report } from '../faults.js';
+import { liveReload } from '../live-reload.js';
+import { appOf, load, needModule, splitModule } from '../loading.js';
+import { AllSettings } from '../settings.js';
+import { type FromApp, LAST_ADDRESS, supervise } from '../supervisor.js';
+import { printHelp, start } from './serve.js';
+
+const USAGE = `Usage: dewberry dev <module> [options]
+
+Serves on loopback with debug pages and a request log. When a file changes it restarts, and open pages reload.
+It runs one process with no metrics port; the other options are those of serve.
+`;
+
+export async function run(args: string[]): Promise<number | undefined> {
+  if (args.includes('--help')) return printHelp(USAGE, args);
+  const [given, argv] = splitModule(args);
+  const last = process.env[LAST_ADDRESS];
+  delete process.env[LAST_ADDRESS];
+  if (last === undefined || !process.send) return supervise(needModule(given, 'dev'));
+
+  process.on('disconnect', () => process.exit());
+  const [lastHost, lastPort] = last.split(' ');
+  let settings = new AllSettings({ config: undefined, argv });
+  let app: App;
+  try {
+    const loaded = await load(needModule(given, 'dev'), argv);
+    settings = new AllSettings(loaded);
+    settings.verify();
+    app = appOf(loaded);
+  } catch (failure) {
+    // What is wrong with the first start, short of a fault in the code, is for the command line to mend.
+    if (failure instanceof Failure && !last) throw failure;
+    report(failure);
+    app = createApp({ logger: { ...console, error: () => {} } });
+    app.route('*', '', () => Promise.reject(failure));
+  }
+
+  const options = settings.serverOptions();
+  const isLoopback = /^(?:localhost|127(?:\.\d+){3}|::1)$/.test(options.host ?? '');
+  if (!isLoopback && argv.some((arg) => /^--host(?:=|$)/.test(arg))) {
+    throw new Misuse('dev listens on loopback only, as its pages show source code: use serve to listen elsewhere');
+  }
+  app.debug = true;
+  app.registry.middleware.unshift(liveReload(), accessLog({ format: 'dev' }));
+  const host = lastHost || (isLoopback ? options.host : '127.0.0.1');
+  const port = lastPort ? Number(lastPort) : options.port;
+  const server = await start(app, {
+    ...options,
+    host,
+    port,
+    workers: 0,
+    metricsPort: undefined,
+    grace: 500,
+    drainDelay: 0,
+  });
+  const imported = Object.keys(createRequire(import.meta.url).cache).filter((path) => path.endsWith('.json'));
+  process.send({ dewberry: 'listening', address: `${host} ${server.port}`, imported } satisfies FromApp);
+  return undefined;
+}

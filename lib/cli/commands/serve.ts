@@ -1,0 +1,51 @@
+import type { App } from '../../app/app.js';
+import type { Config } from '../../config/config.js';
+import { lineOf } from '../../config/problems.js';
+import type { ServeOptions } from '../../server/options.js';
+import { type Server, serve } from '../../server/serve.js';
+import { Failure } from '../faults.js';
+import { appOf, load, needModule, splitModule } from '../loading.js';
+import { AllSettings } from '../settings.js';
+
+const USAGE = `Usage: dewberry serve <module> [options]
+
+Serves the app of a TypeScript or JavaScript module. Each option can also be set by its variable, or in a file.
+`;
+
+export async function run(args: string[]): Promise<number | undefined> {
+  if (args.includes('--help')) return printHelp(USAGE, args);
+  const [file, argv] = splitModule(args);
+  const loaded = await load(needModule(file, 'serve'), argv);
+  const settings = new AllSettings(loaded);
+  const warnings = settings.verify().filter(({ message }) => / is deprecated|sets no option/.test(message));
+  const app = appOf(loaded);
+  const options = settings.serverOptions();
+  const { config } = loaded;
+  // Loaded now if the module has not done it, so that a later change to a file waits for a reload.
+  void config?.settings;
+  if (config && !options.workers) process.on('SIGHUP', () => reload(config, app));
+  const server = await start(app, options);
+  if (!server.isWorker) for (const warning of warnings) app.logger.warn(lineOf(warning));
+  return undefined;
+}
+
+/** With a module, its options are listed too. */
+export async function printHelp(usage: string, args: string[]): Promise<number> {
+  const [file] = splitModule(args.filter((arg) => arg !== '--help'));
+  process.stdout.write(`${usage}\n${new AllSettings(await load(file, [])).config.help()}`);
+  return 0;
+}
+
+export function start(app: App, options: ServeOptions): Promise<Server> {
+  return serve(app, options).catch((failure) => Promise.reject(new Failure(failure.message)));
+}
+
+function reload(config: Config<unknown>, { logger }: App): void {
+  try {
+    const { changed, ignored } = config.reload();
+    logger.info(`Reloaded the settings: ${changed.map(({ name }) => name).join(', ') || 'nothing'} changed`);
+    for (const { name } of ignored) logger.warn(`dewberry: ${name} is not mutable, and changes only with a restart`);
+  } catch (failure) {
+    logger.error(`dewberry: the old settings stay, as the new ones are wrong:\n${Object(failure).message}`);
+  }
+}

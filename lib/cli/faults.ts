@@ -1,0 +1,36 @@
+import { type ParseArgsConfig, parseArgs } from 'node:util';
+import { describe, printable } from '../app/log.js';
+import { suggestion } from '../config/problems.js';
+import { painted } from '../server/output.js';
+
+/** The command could not do its work. Only the message is printed, and the exit code is 1. */
+export class Failure extends Error {}
+
+/** The command line is wrong. The exit code is 2. */
+export class Misuse extends Failure {}
+
+/** Prints what ended a command, and gives the exit code. Only a fault in the user's own code keeps its stack. */
+export function report(failure: unknown): number {
+  const lead = painted(process.stderr, 31, 'dewberry:');
+  if (failure instanceof Failure)
+    for (const line of failure.message.split('\n')) console.error(`${lead} ${printable(line)}`);
+  else console.error(`${lead} ${describe(failure)}`);
+  return failure instanceof Misuse ? 2 : 1;
+}
+
+/** `parseArgs`, with a short message for each mistake. */
+export function flagsOf<const Options extends NonNullable<ParseArgsConfig['options']>>(
+  args: string[],
+  options: Options,
+): ReturnType<typeof parseArgs<{ options: Options; allowPositionals: true }>> {
+  try {
+    return parseArgs({ args, options, allowPositionals: true });
+  } catch (failure) {
+    const { message } = Object(failure);
+    const unknown = /^Unknown option '(.*?)'/.exec(message)?.[1];
+    const flags = Object.keys(options).map((name) => `--${name}`);
+    throw new Misuse(
+      unknown ? `${unknown}: there is no such flag${suggestion(unknown, flags)}` : message.split('\n')[0],
+    );
+  }
+}

@@ -1,0 +1,95 @@
+import { spawnSync } from 'node:child_process';
+import { statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { App } from '../app/app.js';
+import { MODULE_APPS } from '../app/module-app.js';
+import { COMMAND, type Command, type Config } from '../config/config.js';
+import { Failure, Misuse } from './faults.js';
+
+export interface Loaded {
+  file: string | undefined;
+  /** The flags, for the settings. */
+  argv: string[];
+  exports: Record<string, unknown>;
+  config: Config<unknown> | undefined;
+  /** Set if the module's settings were wrong, and so it did not run to its end. */
+  halted?: Error;
+}
+
+/** Takes the module out of the arguments. The flags are not known yet, so it is told by its place or its extension. */
+export function splitModule(args: string[]): [file: string | undefined, argv: string[]] {
+  const at = args[0]?.startsWith('-') ? args.findIndex((arg) => /^[^-].*\.[cm]?[jt]sx?$/.test(arg)) : 0;
+  return [args[at], args.filter((_, index) => index !== at)];
+}
+
+export function needModule(file: string | undefined, command: string): string {
+  if (file === undefined) throw new Misuse(`${command} needs a module, as in: dewberry ${command} app.ts`);
+  const stats = statSync(file, { throwIfNoEntry: false });
+  if (!stats?.isFile())
+    throw new Failure(stats ? `${file} is a folder: name the module in it` : `there is no file ${file}`);
+  return file;
+}
+
+/** Imports the user's module. Nothing here may use `instanceof` on what it made: it may have its own copy of Dewberry. */
+export async function load(file: string | undefined, argv: string[]): Promise<Loaded> {
+  const command: Command = { argv, loaded: [] };
+  Reflect.set(globalThis, COMMAND, command);
+  if (file === undefined) return { file, argv, exports: {}, config: undefined };
+  const path = resolve(needModule(file, ''));
+  if (/\.(?:[cm]?ts|[jt]sx)$/.test(path)) await import(tsxFor(path));
+  try {
+    const namespace = await import(pathToFileURL(path).href);
+    // A CommonJS module's exports all come as its default one.
+    const exports =
+      namespace.default?.__esModule || namespace.default?.config ? { ...namespace.default } : { ...namespace };
+    return {
+      file,
+      argv,
+      exports,
+      config: exports.config?.entries && exports.config.load ? exports.config : command.loaded.at(-1),
+    };
+  } catch (failure) {
+    if (!(failure instanceof Error)) throw failure;
+    if (failure.name === 'ConfigError')
+      return { file, argv, exports: {}, config: command.loaded.at(-1), halted: failure };
+    if (/^Cannot find (?:package|module) /.test(failure.message)) throw new Failure(failure.message.split('\n')[0]);
+    throw failure instanceof SyntaxError ? located(failure, path) : failure;
+  }
+}
+
+/** The app that the module exports, or else the module-level app of whichever copy of Dewberry it has given routes. */
+export function appOf({ file, exports, halted }: Loaded): App {
+  if (halted) throw new Failure(halted.message);
+  const candidates: unknown[] = [exports.default, exports.app, ...(Reflect.get(globalThis, MODULE_APPS) ?? [])];
+  const app = candidates.filter(isApp).find(({ routes }) => routes.length > 0);
+  if (app) return app;
+  for (const { registry } of candidates.filter(isApp)) registry.warnOfUnserved();
+  throw new Failure(`${file} has no routes: register some with get() from dewberry, or export an app as the default`);
+}
+
+function isApp(value: unknown): value is App {
+  return typeof value === 'function' && 'registry' in value;
+}
+
+/** The project's own tsx, or else one installed beside this command. */
+function tsxFor(path: string): string {
+  for (const from of [path, import.meta.url]) {
+    try {
+      return pathToFileURL(createRequire(from).resolve('tsx')).href;
+    } catch {
+      // The next place may have it.
+    }
+  }
+  throw new Failure('TypeScript needs tsx: run npm install tsx');
+}
+
+/** A syntax error that `import()` gives does not say where it is. Node's checker does, for the module itself. */
+function located(failure: SyntaxError, path: string): Error {
+  const { stderr, status } = /js$/.test(path)
+    ? spawnSync(process.execPath, ['--check', path], { encoding: 'utf8' })
+    : { stderr: '', status: 0 };
+  if (status !== 0) failure.message += ` (${stderr.split('\n')[0]})`;
+  return status === 0 ? failure : Object.assign(failure, { stack: stderr.replace(/\n+ {4}at .*/s, '') });
+}
