@@ -1,0 +1,19 @@
+import { randomBytes } from 'node:crypto';
+import { fileURLToPath } from 'node:url';
+import { defineConfig, opt } from 'dewberry/config';
+
+export const config = defineConfig({
+  data: opt.string({
+    default: fileURLToPath(new URL('data', import.meta.url)),
+    help: 'Where pages and images are kept.',
+  }),
+  password: opt.string({ default: 'dewberry', secret: true, help: 'What editors log in with.' }),
+  secret: opt.string({
+    default: randomBytes(32).toString('base64'),
+    secret: true,
+    minLength: 32,
+    help: 'Signs sessions. Unless it is set, a restart logs everyone out, and workers do not share logins.',
+  }),
+});
+
+export const settings = config.load();
