@@ -63,7 +63,8 @@ export class Request<Data = unknown> {
 
   /** One `/`, then the path and query as the client spelled them, mount prefixes included. Safe to redirect to. */
   get fullpath(): string {
-    const target = withoutLeadingSlashes(this.exchange.fullTarget());
+    // Browsers read /\host as //host.
+    const target = withoutLeadingSlashes(this.exchange.fullTarget()).replace(/^\\/, '%5C');
     return `${this.exchange.forwarded?.prefix ?? ''}/${/[\x80-\xff]/.test(target) ? escapeBytes(target) : target}`;
   }
 

@@ -18,22 +18,25 @@ const FORMATS: Record<string, Format> = {
   combined(exchange, { status, bytes, ms }) {
     const request = escaped(`${exchange.method} ${urlOf(exchange)} ${exchange.protocol()}`);
     const client = `"${escaped(refererOf(exchange) ?? '-')}" "${escaped(exchange.header('user-agent') ?? '-')}"`;
-    return `${escaped(exchange.ip) || '-'} - - [${apacheTime(Date.now() - ms)}] "${request}" ${status} ${bytes || '-'} ${client} ${ms.toFixed(3)} ${exchange.id}`;
+    return `${escaped(exchange.ip) || '-'} - - [${clockAt(Date.now() - ms).apache}] "${request}" ${status} ${bytes || '-'} ${client} ${ms.toFixed(3)} ${exchange.id}`;
   },
   json(exchange, { status, bytes, ms, aborted }) {
-    const { id, ip, method } = exchange;
-    const request = {
-      time: new Date(Date.now() - ms).toISOString(),
-      id,
-      ip,
-      method,
+    const started = Math.floor(Date.now() - ms);
+    const line = JSON.stringify({
+      time: `${clockAt(started).iso}${`${started}`.slice(-3)}Z`,
+      id: exchange.id,
+      ip: exchange.ip,
+      method: exchange.method,
       url: urlOf(exchange),
       route: routeOf(exchange),
-    };
-    const client = { referer: refererOf(exchange), userAgent: exchange.header('user-agent') };
-    return printable(
-      JSON.stringify({ ...request, status, bytes, ms: Math.round(ms * 1000) / 1000, aborted, ...client }),
-    );
+      status,
+      bytes,
+      ms: Math.round(ms * 1000) / 1000,
+      aborted,
+      referer: refererOf(exchange),
+      userAgent: exchange.header('user-agent'),
+    });
+    return /[^ -~]/.test(line) ? printable(line) : line;
   },
   dev(exchange, { status, bytes, ms, aborted }, output) {
     const code = painted(output, status >= 500 ? 31 : status >= 400 ? 33 : status >= 300 ? 36 : 32, `${status}`);
@@ -86,18 +89,20 @@ function refererOf(exchange: Exchange): string | undefined {
 
 /** As Apache does it. Each character stands for one byte of the request. */
 function escaped(text: string): string {
+  if (!/[^ !#-[\]-~]/.test(text)) return text;
   return text.replace(/["\\]|[^ -~]/g, (char) =>
     char === '"' || char === '\\' ? `\\${char}` : `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`,
   );
 }
 
-let clock = { second: 0, text: '' };
+/** Writing out a date is slow, so it is done once a second. */
+let clock = { second: 0, apache: '', iso: '' };
 
-function apacheTime(ms: number): string {
+function clockAt(ms: number): typeof clock {
   const second = Math.floor(ms / 1000);
   if (second !== clock.second) {
     const [, day, month, year, time] = new Date(ms).toUTCString().split(' ');
-    clock = { second, text: `${day}/${month}/${year}:${time} +0000` };
+    clock = { second, apache: `${day}/${month}/${year}:${time} +0000`, iso: new Date(ms).toISOString().slice(0, -4) };
   }
-  return clock.text;
+  return clock;
 }

@@ -7,6 +7,7 @@ import type { Exchange } from '../http/exchange.js';
 import { openAccessLog, routeOf } from './access-log.js';
 import { listen } from './address.js';
 import { withContext } from './context.js';
+import { IdleClock } from './idle.js';
 import type { ServerSettings } from './options.js';
 import { forwarder } from './proxy.js';
 import { type Stats, watchEventLoop } from './stats.js';
@@ -38,6 +39,7 @@ export async function startInstance(
     settings.accessLog === undefined ? undefined : openAccessLog(settings.accessLog, settings.accessLogFormat);
   const { trustProxy, urlScheme, urlPrefix, requestId, requestContext, maxConnections, grace } = settings;
   const forward = trustProxy || urlScheme || urlPrefix ? forwarder(trustProxy ?? 0, settings) : undefined;
+  const idle = new IdleClock(Math.min(settings.keepAliveTimeout / 4 || 1000, 1000));
   const { exchange: exchangeOf, dispatch } = app.host;
 
   server.on('request', (req, res) => {
@@ -58,10 +60,14 @@ export async function startInstance(
   server.on('connection', (socket) =>
     traffic.sockets.size < maxConnections ? traffic.connect(socket) : socket.destroy(),
   );
-  server.on(isSecure(settings) ? 'secureConnection' : 'connection', (socket) => traffic.carry(socket));
+  server.on(isSecure(settings) ? 'secureConnection' : 'connection', (socket: net.Socket) => {
+    traffic.carry(socket);
+    idle.adopt(socket);
+  });
 
   const port = await listen(server, settings).catch((failure) => {
     log?.close();
+    idle.stop();
     throw failure;
   });
   server.on('error', (failure) => app.logger.error(`dewberry: a connection could not be accepted: ${failure.message}`));
@@ -84,6 +90,7 @@ export async function startInstance(
       if (cut > 0) app.logger.warn(`dewberry: ${cut} request(s) were cut after the grace of ${grace} ms`);
       server.close();
       loop.stop();
+      idle.stop();
       log?.close();
     },
   };

@@ -5,12 +5,14 @@ import { cpus } from 'node:os';
 import { requireTools } from './harness.js';
 import { lookup } from './lookup.js';
 import { patterns } from './patterns.js';
+import { scaling } from './scaling.js';
+import { server } from './server.js';
 import { startup } from './startup.js';
 import { throughput } from './throughput.js';
 import { types } from './types.js';
 import { uploads } from './uploads.js';
 
-const sections = { throughput, startup, lookup, patterns, types, uploads };
+const sections = { throughput, server, startup, lookup, patterns, types, uploads, scaling };
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
 
 requireTools();

@@ -97,5 +97,5 @@ onBothHosts('each request has an id, and a sane incoming one is kept', async ({ 
   app.get('^$', (req) => req.id);
   assert.notEqual(await textOf(ask('/')), await textOf(ask('/')));
   assert.equal(await textOf(ask('/', { headers: { 'x-request-id': 'abc-1' } })), 'abc-1');
-  assert.match(await textOf(ask('/', { headers: { 'x-request-id': 'a b"' } })), /^\w+-\d+$/);
+  assert.match(await textOf(ask('/', { headers: { 'x-request-id': 'a b"' } })), /^\w{12}$/);
 });

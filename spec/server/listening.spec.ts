@@ -126,6 +126,21 @@ test('each timeout closes its kind of slow connection', async (t) => {
   }
 });
 
+test('a kept connection is not timed out while it waits for a slow answer', async (t) => {
+  const { app } = site();
+  const held = gate();
+  app.get('^held$', () => held.opened);
+  const { port } = (await served(t, app, { keepAliveTimeout: 500 })).server;
+  const [waiting, idle] = [await rawSocket(port), await rawSocket(port)];
+  waiting.socket.write(GET);
+  await until(() => waiting.received);
+  waiting.socket.write(GET.replace('/', '/held'));
+  idle.socket.write(GET);
+  await idle.closed;
+  held.open('late');
+  await until(() => waiting.received.endsWith('late'));
+});
+
 test('a connection past maxConnections is dropped, until there is room', async (t) => {
   const { server, ask } = await served(t, site().app, { maxConnections: 1 });
   const first = await rawSocket(server.port);

@@ -22,7 +22,7 @@ test("a combined line has the bytes sent, the duration and the id, and the clien
   app.get('', () => 'héllo');
   const path = join(folder(t, { log: 'earlier\n' }), 'log');
   const { server, ask } = await served(t, app, { accessLog: path });
-  const id = /x-request-id: (\w+-\d+)\r\n/.exec(await exchangeBytes(server.port, HOSTILE))[1];
+  const id = /x-request-id: (\w{12})\r\n/.exec(await exchangeBytes(server.port, HOSTILE))[1];
   await said(ask('/', { method: 'HEAD', headers: { 'x-request-id': 'from-proxy' } }));
   await server.close();
   const lines = readFileSync(path, 'utf8')
