@@ -150,7 +150,7 @@ function unquoted(item: string): string | undefined {
 }
 
 function quoted(item: string): string {
-  return /^$|^\s|\s$|[,"'#;]/.test(item) ? (item.includes('"') ? `'${item}'` : `"${item}"`) : item;
+  return /^$|^\s|\s$|[,"'“”„‘’#;]/.test(item) ? (item.includes('"') ? `'${item}'` : `"${item}"`) : item;
 }
 
 function parseItem<Item>(kind: Kind<Item>, item: string): Item | undefined {

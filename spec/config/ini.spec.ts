@@ -127,6 +127,6 @@ test('what show() prints reads back as the same values', (t) => {
       const expected = JSON.parse(JSON.stringify(config.load({ overrides, env: {} })));
       assert.deepEqual(read(config.show()), expected);
     }),
-    runs(500),
+    { ...runs(500), examples: [[{ title: '', tags: ['“', '“'], pairs: {} }]] },
   );
 });

@@ -62,5 +62,7 @@ export function compiles(source, flag) {
 export const regexps = (options) =>
   fc
     .tuple(sources(options), flags)
+    // Node 20's RegExp is itself wrong here: /^[^]*$/v does not match "a".
+    .filter(([source, flag]) => !(flag.includes('v') && source.includes('[^]')))
     .map(([source, flag]) => compiles(source, flag))
     .filter((regexp) => regexp !== undefined && !/^\^?\\?\//.test(regexp.source));

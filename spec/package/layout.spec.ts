@@ -1,0 +1,117 @@
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { test } from 'node:test';
+import { build } from 'esbuild';
+import { MANIFEST } from '../support/installation.js';
+import { ROOT } from '../support/programs.js';
+
+/** Released names. One may be added here, and none taken away. */
+const NAMES = {
+  app: [
+    'AppError BadRequest Forbidden HTTPError NotFound Redirect Request Unauthorized app before connect createApp del error get header html json limits named patch post put raw route status timeout unsafe use',
+    'App AppOptions Captures Content CookieOptions Env FetchContext Finish HTTPErrorOptions Handler HeaderMap Html Limits Logger Middleware Modifier Param Params Problem Reply RouteInfo State',
+  ],
+  site: [
+    'csrf events file files sessions',
+    'CsrfOptions EventsOptions FileOptions FilesOptions ServerEvent Session SessionOptions',
+  ],
+  api: [
+    'ValidationError accepts clean expects formats language openapi resource services template',
+    'Cleaner Controller Format Formats Issue OpenApiInfo Resource ResourceOptions Schema ServiceOptions',
+  ],
+  client: ['NetworkError ResponseError request service', 'Client Jsonified RequestOptions'],
+  server: [
+    'accessLog currentRequest requestContext serve trace trustProxy',
+    'AccessLogOptions ProxyOptions ServeOptions Server Stats',
+  ],
+  tasks: ['AGAIN TimeoutError backoff every withTimeout', 'BackoffOptions EveryOptions'],
+  config: [
+    'ConfigError defineConfig opt',
+    'Change Config ConfigProblem Declaration Option OptionSpec Settings Sources',
+  ],
+};
+
+const CORE = ['routing', 'http', 'hosts', 'app'];
+const MAY_IMPORT = {
+  routing: [],
+  http: [],
+  hosts: ['http'],
+  app: CORE,
+  site: CORE,
+  api: CORE,
+  tasks: [],
+  config: [],
+  client: ['tasks', 'http/errors.js'],
+  server: [...CORE, 'config', 'tasks'],
+  cli: [...CORE, 'site', 'api', 'tasks', 'config', 'client', 'server'],
+};
+
+const source = (path) => readFileSync(join(ROOT, 'lib', path), 'utf8');
+
+test('each entry exports its released values and types, and nothing else', async () => {
+  const entries = Object.keys(MANIFEST.exports).filter((entry) => !entry.endsWith('.json'));
+  assert.deepEqual(
+    entries.map((entry) => entry.slice(2) || 'app'),
+    Object.keys(NAMES),
+  );
+  for (const [folder, [values, types]] of Object.entries(NAMES)) {
+    assert.equal(
+      Object.keys(await import(`../../lib/${folder}/index.js`))
+        .sort()
+        .join(' '),
+      values,
+    );
+    const written = [...source(`${folder}/index.ts`).matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) =>
+      list.match(/\w+/g),
+    );
+    assert.equal(
+      written
+        .filter((name) => name !== 'type' && !values.split(' ').includes(name))
+        .sort()
+        .join(' '),
+      types,
+    );
+  }
+});
+
+test('each folder imports only what the layout allows', () => {
+  assert.deepEqual(
+    readdirSync(join(ROOT, 'lib')).filter((name) => !name.includes('.')),
+    Object.keys(MAY_IMPORT).sort(),
+  );
+  const crossings = readdirSync(join(ROOT, 'lib'), { recursive: true })
+    .filter((path) => path.endsWith('.ts'))
+    .flatMap((path) =>
+      [...source(path).matchAll(/(?:from |import\(|module )'(\.[^']*)'/g)].map(([, target]) => [
+        path,
+        join(dirname(path), target),
+      ]),
+    );
+  const allowed = ([path, target]) =>
+    [path.split('/')[0], ...MAY_IMPORT[path.split('/')[0]]].some((name) => `${target}/`.startsWith(`${name}/`));
+  assert.ok(crossings.length > 200);
+  assert.deepEqual(
+    crossings.filter((crossing) => !allowed(crossing)),
+    [],
+  );
+});
+
+test('importing the core loads two packages, and no add-on', async () => {
+  const { metafile } = await build({
+    absWorkingDir: ROOT,
+    entryPoints: ['lib/app/index.ts'],
+    bundle: true,
+    write: false,
+    metafile: true,
+    platform: 'node',
+    logLevel: 'silent',
+  });
+  const loaded = new Set(['lib/app/index.ts']);
+  for (const path of loaded) {
+    for (const { path: next, kind, external } of metafile.inputs[path].imports)
+      if (!external && kind !== 'dynamic-import') loaded.add(next);
+  }
+  const places = new Set([...loaded].map((path) => /(?:lib|node_modules)\/((?:@[^/]+\/)?[^/]+)/.exec(path)[1]));
+  assert.deepEqual([...places].sort(), ['@eslint-community/regexpp', 'cookie', ...CORE].sort());
+});
