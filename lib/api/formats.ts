@@ -67,18 +67,18 @@ export function formats(given: Readonly<Record<string, Format>> = {}): Formats {
   return made;
 }
 
-export function writableTypes(byType: Formats['byType']): string[] {
+export function writableTypes(byType: ReadonlyMap<string, Format>): string[] {
   return [...byType].filter(([, format]) => format.serialize).map(([type]) => type);
 }
 
-export function readableTypes(byType: Formats['byType']): string[] {
+export function readableTypes(byType: ReadonlyMap<string, Format>): string[] {
   return [...byType]
     .filter(([type, format]) => format.deserialize || type === 'application/json')
     .map(([type]) => type);
 }
 
 /** Runs before the handler, so that a request that must be refused changes nothing. */
-function choose(req: Request, byType: Formats['byType']): string {
+function choose(req: Request, byType: ReadonlyMap<string, Format>): string {
   const types = writableTypes(byType);
   const extension = /\.(\w{1,32})$/.exec(req.path.slice(-33))?.[1]?.toLowerCase();
   const named = extension && types.find((type) => byType.get(type)?.extension === extension);
@@ -94,7 +94,7 @@ function choose(req: Request, byType: Formats['byType']): string {
   throw new HTTPError(406, `The answer can be given only as ${types.join(' or ')}`);
 }
 
-async function read(req: Request, byType: Formats['byType']): Promise<void> {
+async function read(req: Request, byType: ReadonlyMap<string, Format>): Promise<void> {
   const { exchange } = req;
   const type = mediaType(exchange.header('content-type'));
   const format = byType.get(type);

@@ -16,6 +16,8 @@ export interface Loaded {
   config: Config<unknown> | undefined;
   /** Set if the module's settings were wrong, and so it did not run to its end. */
   halted?: Error;
+  /** The module calls `serve`, and was stopped there. */
+  servesItself?: boolean;
 }
 
 /** Takes the module out of the arguments. The flags are not known yet, so it is told by its place or its extension. */
@@ -39,8 +41,15 @@ export async function load(file: string | undefined, argv: string[]): Promise<Lo
   if (file === undefined) return { file, argv, exports: {}, config: undefined };
   const path = resolve(needModule(file, ''));
   if (/\.(?:[cm]?ts|[jt]sx)$/.test(path)) await import(tsxFor(path));
+  let servesItself = false;
+  const intercepted = new Promise((resolve) => {
+    command.intercept = (app) => {
+      servesItself = true;
+      resolve({ app });
+    };
+  });
   try {
-    const namespace = await import(pathToFileURL(path).href);
+    const namespace = await Promise.race([import(pathToFileURL(path).href), intercepted]);
     // A CommonJS module's exports all come as its default one.
     const exports =
       namespace.default?.__esModule || namespace.default?.config ? { ...namespace.default } : { ...namespace };
@@ -48,6 +57,7 @@ export async function load(file: string | undefined, argv: string[]): Promise<Lo
       file,
       argv,
       exports,
+      servesItself,
       config: exports.config?.entries && exports.config.load ? exports.config : command.loaded.at(-1),
     };
   } catch (failure) {
@@ -56,7 +66,27 @@ export async function load(file: string | undefined, argv: string[]): Promise<Lo
       return { file, argv, exports: {}, config: command.loaded.at(-1), halted: failure };
     if (/^Cannot find (?:package|module) /.test(failure.message)) throw new Failure(failure.message.split('\n')[0]);
     throw failure instanceof SyntaxError ? located(failure, path) : failure;
+  } finally {
+    command.intercept = undefined;
   }
+}
+
+/** For a command whose result is on stdout: what the module prints as it loads goes to stderr. */
+export async function loadQuietly(file: string | undefined, argv: string[]): Promise<Loaded> {
+  const { write } = process.stdout;
+  process.stdout.write = process.stderr.write.bind(process.stderr);
+  try {
+    const loaded = await load(file, argv);
+    await new Promise(setImmediate);
+    return loaded;
+  } finally {
+    process.stdout.write = write;
+  }
+}
+
+export function appToServe(loaded: Loaded): App {
+  if (!loaded.servesItself) return appOf(loaded);
+  throw new Failure(`${loaded.file} calls serve() itself: take the call out, or run it with node or tsx`);
 }
 
 /** The app that the module exports, or else the module-level app of whichever copy of Dewberry it has given routes. */

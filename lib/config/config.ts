@@ -21,6 +21,8 @@ export interface Command {
   argv: readonly string[];
   /** Each config that has tried to load, the latest last. */
   loaded: Config<unknown>[];
+  /** Set while the module is being imported. Takes the app of a module that calls `serve` itself. */
+  intercept?: (app: unknown) => void;
 }
 
 export const COMMAND = Symbol.for('dewberry.command');

@@ -9,6 +9,8 @@ export type FromWorker =
   | { dewberry: 'ready' }
   | { dewberry: 'failed'; message: string }
   | { dewberry: 'report'; stats: Stats; observations: Observation[] }
-  | { dewberry: 'close' };
+  | { dewberry: 'close' }
+  | { dewberry: 'done' };
 
-export type ToWorker = { dewberry: 'drain'; quiet: number | undefined } | { dewberry: 'others'; stats: Stats };
+export type ToWorker =
+  { dewberry: 'drain'; quiet: number | undefined } | { dewberry: 'others'; stats: Stats } | { dewberry: 'exit' };

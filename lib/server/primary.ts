@@ -132,6 +132,7 @@ export class Primary implements Service {
 
   #hear(child: Child, message: FromWorker): void {
     if (message.dewberry === 'close') this.#around.close();
+    if (message.dewberry === 'done') child.send({ dewberry: 'exit' });
     if (message.dewberry !== 'report') return;
     child.stats = message.stats;
     for (const observation of message.observations) this.#around.observe?.(observation);

@@ -1,5 +1,6 @@
 import type { App } from '../app/app.js';
 import { describe } from '../app/log.js';
+import { COMMAND, type Command } from '../config/config.js';
 import { pause } from '../tasks/delay.js';
 import { removeStale, urlOf } from './address.js';
 import { isSecure, type Service, startInstance } from './instance.js';
@@ -37,6 +38,9 @@ let hasWorkers = false;
 export async function serve(app: App, options: ServeOptions = {}): Promise<Server> {
   if (typeof app?.host?.dispatch !== 'function')
     throw new TypeError('serve() takes a Dewberry app, and then its options');
+  const command: Command | undefined = Reflect.get(globalThis, COMMAND);
+  // The command is only looking at this module, as `dewberry routes` does, and so the module stops here.
+  if (command?.intercept) return new Promise(() => command.intercept?.(app));
   if (workerPort !== undefined) return serveAsWorker(app, options, Number(workerPort));
   const settings = settingsOf(options);
   if (hasWorkers) throw new Error('A program with workers can call serve() only once, as each worker runs all of it');

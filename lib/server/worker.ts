@@ -27,17 +27,20 @@ export async function startWorker(
 
   const leave = (quiet?: number): void => {
     if (!instance.isReady()) return;
+    // A connection that the primary has already sent must be handed back, or it would hang. The primary's answer comes
+    // behind any such, so the worker waits for it.
     void instance
       .close(quiet)
       .then(afterClose)
       .then(report)
-      .then(() => exitWhenWritten(0));
+      .then(() => send({ dewberry: 'done' }));
   };
   // systemd signals every process, and the primary's order follows once its drainDelay has passed.
   process.on('SIGTERM', () => setTimeout(leave, settings.drainDelay));
   process.on('message', (message: ToWorker | undefined) => {
     if (message?.dewberry === 'drain') leave(message.quiet);
     else if (message?.dewberry === 'others') others = message.stats;
+    else if (message?.dewberry === 'exit') exitWhenWritten(0);
   });
   await send({ dewberry: 'ready' });
   return {

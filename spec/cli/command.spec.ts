@@ -32,6 +32,8 @@ const FILES = {
   'own.js': `import { createApp } from 'dewberry'; const app = createApp(); app.get('^$', () => 'own'); export default app;`,
   'common/package.json': '{}',
   'common/app.ts': `import { get } from 'dewberry'; class Site { @get('^$') static home() { return 'common'; } }`,
+  'itself.js': `import { app, get } from 'dewberry'; import { serve } from 'dewberry/server';
+    get('^a$', () => 'a'); console.log('chatter'); await serve(app); process.exit(9);`,
   'empty.js': `import 'dewberry';`,
   'broken.js': '\nconst = 1;',
   'lacking.js': `import 'no-such-package';`,
@@ -87,6 +89,7 @@ test('the command, from the packed package', async (t) => {
       );
       assert.match(result.stderr, line);
     }
+    assert.match((await dewberry(['serve', 'itself.js'])).stderr, /^dewberry: itself\.js calls serve\(\) itself.*\n$/);
     assert.match((await dewberry(['serve', 'broken.js'])).stderr, /broken\.js:2\nconst = 1;/);
     const bare = write(await project(join(base, 'bare'), tarball), { 'app.ts': '' });
     assert.deepEqual(await run(join(bare, 'node_modules/.bin/dewberry'), ['serve', 'app.ts'], { cwd: bare }), {
@@ -142,6 +145,7 @@ test('the command, from the packed package', async (t) => {
       JSON.parse((await routes('--json')).stdout).map(({ shadowedBy }) => shadowedBy !== null),
       [false, false, true, false],
     );
+    assert.equal(JSON.parse((await dewberry(['routes', 'itself.js', '--json'])).stdout)[0].pattern, '^a$');
     assert.match((await routes('--match', '/users/new?a')).stdout, /user +regexp\n {2}id: "new"\n {2}2: undefined\n$/);
     const { mount, captures } = JSON.parse(
       (await routes('--match', '/shop/é/a%2Fb/x', '--method', 'post', '--json')).stdout,

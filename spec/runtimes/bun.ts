@@ -34,7 +34,7 @@ test('app.fetch serves under Bun', async (t) => {
   };
   const server = await start(t, 'bun', ['app.js'], { cwd: linkedProject(t, files) });
   const ask = client(server.port);
-  await assertBerryAnswers(ask);
+  await assertBerryAnswers(ask, 599);
 
   const cookie = (await ask('/more/visit')).headers.get('set-cookie').split(';')[0];
   assert.equal(await textOf(ask('/more/visit', { headers: { cookie } })), '2');

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
+import http from 'node:http';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { client, jsonOf, rawSocket, said, textOf, until } from '../support/hosts.js';
-import { linkedProject, run, start, write } from '../support/programs.js';
+import { launch, linkedProject, run, start, write } from '../support/programs.js';
 import { isAlive, load } from '../support/servers.js';
 
 const program = (version, options = '') => `import { app, get, route } from 'dewberry';
@@ -104,6 +105,16 @@ test('SIGHUP replaces the workers under load with no failed request, or keeps th
   await until(() => primary.output.includes('Reloaded'));
   assert.deepEqual([await traffic.stop(), old.filter(isRunning)], [[], []]);
   assert.match((await workers()).join(), /^two \d+,two \d+$/);
+});
+
+test('workers share a Unix socket, which goes with them', async (t) => {
+  const cwd = linkedProject(t, { 'app.js': program('one', `socket: 'site.sock'`) });
+  const primary = launch(t, process.execPath, ['app.js'], { cwd });
+  await until(() => primary.output.includes('Listening'));
+  const ask = client(0, http, { socketPath: join(cwd, 'site.sock') });
+  assert.notEqual(await textOf(ask('/')), await textOf(ask('/')));
+  primary.child.kill('SIGTERM');
+  assert.deepEqual([await primary.exited, existsSync(join(cwd, 'site.sock'))], [0, false]);
 });
 
 test('no worker outlives a primary that is killed', async (t) => {

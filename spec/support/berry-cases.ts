@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { asForm } from './hosts.js';
 
-export async function assertBerryAnswers(ask) {
+/** A host that cannot send a status above `highest` sends 500. */
+export async function assertBerryAnswers(ask, highest = 999) {
   const lines = readFileSync(new URL('../app/berry.jsonl', import.meta.url), 'utf8')
     .trim()
     .split('\n');
@@ -18,6 +19,9 @@ export async function assertBerryAnswers(ask) {
       headers: pick(expect.headers, (name) => response.headers.get(name)),
       json: pick(expect.json, (key) => JSON.parse(text)[key]),
     };
-    assert.deepEqual({ url, ...pick(expect, (key) => found[key]) }, { url, ...expect });
+    assert.deepEqual(
+      { url, ...pick(expect, (key) => found[key]) },
+      { url, ...expect, ...(expect.status > highest && { status: 500 }) },
+    );
   }
 }

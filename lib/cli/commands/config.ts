@@ -1,7 +1,7 @@
 import { isError, lineOf, suggestion } from '../../config/problems.js';
 import { painted } from '../../server/output.js';
 import { Misuse } from '../faults.js';
-import { load, splitModule } from '../loading.js';
+import { loadQuietly, splitModule } from '../loading.js';
 import { AllSettings, isOfCommandLine } from '../settings.js';
 import { printHelp } from './serve.js';
 
@@ -22,7 +22,7 @@ export async function run([action = '', ...args]: string[]): Promise<number> {
   const [file, argv] = splitModule(json ? args.filter((arg) => arg !== '--json') : args);
   if (action === 'sample' && argv.length > 0)
     throw new Misuse(`config sample takes a module and --json; got ${argv[0]}`);
-  const settings = new AllSettings(await load(file, argv));
+  const settings = new AllSettings(await loadQuietly(file, argv));
 
   if (action === 'check') {
     const problems = settings.problems();

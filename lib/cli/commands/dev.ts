@@ -3,7 +3,7 @@ import { type App, createApp } from '../../app/app.js';
 import { accessLog } from '../../server/access-log.js';
 import { Failure, Misuse, report } from '../faults.js';
 import { liveReload } from '../live-reload.js';
-import { appOf, load, needModule, splitModule } from '../loading.js';
+import { appToServe, load, needModule, splitModule } from '../loading.js';
 import { AllSettings } from '../settings.js';
 import { type FromApp, LAST_ADDRESS, supervise } from '../supervisor.js';
 import { printHelp, start } from './serve.js';
@@ -29,7 +29,7 @@ export async function run(args: string[]): Promise<number | undefined> {
     const loaded = await load(needModule(given, 'dev'), argv);
     settings = new AllSettings(loaded);
     settings.verify();
-    app = appOf(loaded);
+    app = appToServe(loaded);
   } catch (failure) {
     // What is wrong with the first start, short of a fault in the code, is for the command line to mend.
     if (failure instanceof Failure && !last) throw failure;

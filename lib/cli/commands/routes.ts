@@ -6,7 +6,7 @@ import { decodePath, withoutLeadingSlashes } from '../../http/path.js';
 import { capturesOf } from '../../routing/pattern.js';
 import { painted } from '../../server/output.js';
 import { Failure, flagsOf, Misuse } from '../faults.js';
-import { appOf, load, needModule } from '../loading.js';
+import { appOf, loadQuietly, needModule } from '../loading.js';
 import { shadowsOf } from '../shadows.js';
 
 const USAGE = `Usage: dewberry routes <module> [options]
@@ -38,7 +38,7 @@ export async function run(args: string[]): Promise<number> {
   const argv = (['config-file', 'config-dir'] as const).flatMap(
     (flag) => values[flag]?.map((path) => `--${flag}=${path}`) ?? [],
   );
-  const app = appOf(await load(needModule(positionals[0], 'routes'), argv));
+  const app = appOf(await loadQuietly(needModule(positionals[0], 'routes'), argv));
   app.registry.warnOfUnserved();
   if (values.match === undefined) console.log(list(app, values.json));
   else console.log(match(app, values.method?.toUpperCase() ?? 'GET', values.match, values.json));

@@ -4,7 +4,7 @@ import { lineOf } from '../../config/problems.js';
 import type { ServeOptions } from '../../server/options.js';
 import { type Server, serve } from '../../server/serve.js';
 import { Failure } from '../faults.js';
-import { appOf, load, needModule, splitModule } from '../loading.js';
+import { appToServe, load, loadQuietly, needModule, splitModule } from '../loading.js';
 import { AllSettings } from '../settings.js';
 
 const USAGE = `Usage: dewberry serve <module> [options]
@@ -18,7 +18,7 @@ export async function run(args: string[]): Promise<number | undefined> {
   const loaded = await load(needModule(file, 'serve'), argv);
   const settings = new AllSettings(loaded);
   const warnings = settings.verify().filter(({ message }) => / is deprecated|sets no option/.test(message));
-  const app = appOf(loaded);
+  const app = appToServe(loaded);
   const options = settings.serverOptions();
   const { config } = loaded;
   // Loaded now if the module has not done it, so that a later change to a file waits for a reload.
@@ -32,7 +32,7 @@ export async function run(args: string[]): Promise<number | undefined> {
 /** With a module, its options are listed too. */
 export async function printHelp(usage: string, args: string[]): Promise<number> {
   const [file] = splitModule(args.filter((arg) => arg !== '--help'));
-  process.stdout.write(`${usage}\n${new AllSettings(await load(file, [])).config.help()}`);
+  process.stdout.write(`${usage}\n${new AllSettings(await loadQuietly(file, [])).config.help()}`);
   return 0;
 }
 
