@@ -65,11 +65,7 @@ function facts(exchange: Exchange): [string, unknown][] {
     ['client', request.ip],
   ];
   if (route) rows.push(['route', route.source]);
-  if (body.data !== undefined)
-    rows.push([
-      'data',
-      JSON.stringify(masked(body.data), (_, value) => (typeof value === 'bigint' ? `${value}` : value)).slice(0, 4000),
-    ]);
+  if (body.data !== undefined) rows.push(['data', JSON.stringify(masked(body.data)).slice(0, 4000)]);
   for (const [name, value] of request.headers) rows.push([name, masked(value, name)]);
   return rows;
 }

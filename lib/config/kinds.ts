@@ -25,7 +25,9 @@ function span({ min, max }: Bounds): string {
 
 export function string({ choices, regex, minLength, maxLength }: TextRules): Kind<string> {
   const length = { min: minLength, max: maxLength };
-  const text = `text${span(length) && `${span(length)} characters`}${regex ? ` that matches ${regex}` : ''}`;
+  const size =
+    minLength === 1 && maxLength === undefined ? ', not empty' : span(length) && `${span(length)} characters`;
+  const text = `text${size}${regex ? ` that matches ${regex}` : ''}`;
   return {
     type: 'string',
     wanted: choices ? `one of ${choices.join(', ')}` : text,

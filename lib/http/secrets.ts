@@ -5,6 +5,7 @@ const MASK = '****';
 export function masked(value: unknown, name = ''): unknown {
   if (SECRET.test(name)) return MASK;
   if (typeof value === 'string') return /^(?:referer|location)$/.test(name) ? maskedUrl(value) : value;
+  if (typeof value === 'bigint') return `${value}`;
   if (typeof value !== 'object' || value === null || value instanceof Date) return value;
   if (value instanceof Blob) return `(a file of ${value.size} bytes)`;
   if (Array.isArray(value)) return value.map((item) => masked(item));

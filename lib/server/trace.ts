@@ -16,10 +16,7 @@ export function trace({ to = process.stderr }: { to?: Output } = {}): Middleware
     const reply = await next();
     const { exchange } = req;
     const { data } = exchange.body;
-    const sent =
-      data === undefined
-        ? []
-        : [JSON.stringify(masked(data), (_, value) => (typeof value === 'bigint' ? `${value}` : value))];
+    const sent = data === undefined ? [] : [JSON.stringify(masked(data))];
     const lines = [
       ...[`${req.method} ${maskedUrl(req.fullpath)} [${req.id}]`, ...headersOf(req.headers), ...sent].map(
         (line) => `> ${line}`,
