@@ -1,5 +1,5 @@
 import { modifier } from '../app/modifiers.js';
-import type { Request } from '../http/request.js';
+import type { Request } from '../request/request.js';
 import { contractOf } from './contract.js';
 import type { Schema } from './schema.js';
 

@@ -1,38 +1,59 @@
-import { type AnyHandler, type Modifier, modifier, type Traits, traitsOf } from '../app/modifiers.js';
+import { type Modifier, modifier, traitsOf } from '../app/modifiers.js';
+import { after } from '../app/thenable.js';
+import type { AnyHandler, Run, Terms, Traits } from '../app/traits.js';
+import { parseFields } from '../body/params.js';
 import { type HTTPError, isHTTPError } from '../http/errors.js';
-import { parseFields } from '../http/params.js';
-import type { Request } from '../http/request.js';
-import type { Formats } from './formats.js';
-import { unsupported } from './negotiation.js';
-import { type Schema, validated } from './schema.js';
+import type { Request } from '../request/request.js';
+import { type Formats, unsupported } from './negotiation.js';
+import { type Schema, validate } from './schema.js';
 
 /** What the modifiers of this entry have said about a handler. One object applies them, so their order is fixed. */
-export class Contract {
+export class Contract implements Terms {
   schema: Schema | undefined;
   expected: readonly number[] | undefined;
   formats: Formats | undefined;
   /** Set for a service, which takes JSON and nothing else. It refuses by throwing. */
   admit: ((req: Request) => Promise<void>) | undefined;
 
-  async call(req: Request, handler: () => unknown): Promise<unknown> {
-    const { exchange } = req;
-    exchange.isApi = true;
-    await this.admit?.(req);
-    const render = await this.formats?.negotiate(req);
-    if (this.schema) exchange.body.data = await validated(this.schema, await inputOf(req));
+  clean(req: Request): unknown {
+    const { admit, formats } = this;
+    if (!admit && !formats) return this.#validate(req);
+    return after(admit?.(req), () => after(formats?.negotiate(req), () => this.#validate(req)));
+  }
+
+  around(run: Run): Run {
+    const { expected, formats } = this;
+    if (!expected && !formats) return run;
+    return async (req, ...captures) => {
+      try {
+        const value = await run(req, ...captures);
+        if (isHTTPError(value)) throw value;
+        return formats ? await formats.render(req, value) : value;
+      } catch (failure) {
+        if (!isHTTPError(failure) || this.#allows(failure) || failure === req.exchange.body.refusal) throw failure;
+        const message = `The handler answered ${failure.status}, and declares only expects(${expected?.join(', ')})`;
+        throw new Error(message, { cause: failure });
+      }
+    };
+  }
+
+  #validate(req: Request): unknown {
     // A malformed query is the client's 400 here, where inside the handler it would pass for an undeclared one.
     if (this.expected) void req.params;
-    try {
-      const value = await handler();
-      if (isHTTPError(value)) throw value;
-      return render ? await render(value) : value;
-    } catch (failure) {
-      throw isHTTPError(failure) && !this.#allows(failure) && failure !== exchange.body.refusal
-        ? new Error(`The handler answered ${failure.status}, and declares only expects(${this.expected?.join(', ')})`, {
-            cause: failure,
-          })
-        : failure;
-    }
+    const { schema } = this;
+    if (!schema) return undefined;
+    const { exchange, method, data } = req;
+    const keep = (input: unknown): unknown =>
+      validate(schema, input, (output) => {
+        exchange.body.data = output;
+      });
+    if (takesQuery(method) && (data === undefined || method === 'GET' || method === 'HEAD'))
+      return keep(parseFields(req.query, exchange.limits));
+    if (data !== undefined) return keep(data);
+    return req.bytes().then(({ length }) => {
+      if (length > 0) throw unsupported(req, ['application/json']);
+      return keep(undefined);
+    });
   }
 
   #allows({ status }: HTTPError): boolean {
@@ -41,27 +62,19 @@ export class Contract {
 }
 
 export function contractOf(traits: Traits): Contract {
-  const contract = traits.wrapper instanceof Contract ? traits.wrapper : new Contract();
-  traits.wrapper = contract;
+  const contract = traits.terms instanceof Contract ? traits.terms : new Contract();
+  traits.terms = contract;
   return contract;
 }
 
 /** Gives a route's handler the modifiers of the function that it stands in for. */
 export function inherit(handler: AnyHandler, original: AnyHandler): Traits {
   const source = traitsOf(original);
-  return Object.assign(traitsOf(handler), source, { wrapper: Object.assign(new Contract(), source.wrapper) });
+  return Object.assign(traitsOf(handler), source, { terms: Object.assign(new Contract(), source.terms) });
 }
 
 export function takesQuery(method: string): boolean {
   return method === 'GET' || method === 'HEAD' || method === 'DELETE' || method === 'OPTIONS';
-}
-
-async function inputOf(req: Request): Promise<unknown> {
-  const { exchange, method, data } = req;
-  if (takesQuery(method) && (data === undefined || method === 'GET' || method === 'HEAD'))
-    return parseFields(req.query, exchange.limits);
-  if (data === undefined && (await req.bytes()).length > 0) throw unsupported(req, ['application/json']);
-  return data;
 }
 
 /**

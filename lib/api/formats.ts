@@ -1,29 +1,13 @@
-import { type Modifier, modifier } from '../app/modifiers.js';
+import { modifier } from '../app/modifiers.js';
 import { mediaType } from '../http/charset.js';
-import { Content, isData } from '../http/content.js';
 import { BadRequest, HTTPError, isHTTPError } from '../http/errors.js';
 import { stringifyJson } from '../http/json.js';
 import { type Limits, overLimit } from '../http/limits.js';
 import { Reply } from '../http/reply.js';
-import type { Request } from '../http/request.js';
+import { Content, isData } from '../request/content.js';
+import type { Request } from '../request/request.js';
 import { contractOf } from './contract.js';
-import { accepts, unsupported } from './negotiation.js';
-
-export interface Format {
-  /** What asks for this format at the end of a path, such as `xml`. */
-  extension?: string;
-  serialize?(value: unknown): string | Uint8Array | Promise<string | Uint8Array>;
-  /** Gets the body as text. What it throws becomes a 400. */
-  deserialize?(text: string): unknown;
-}
-
-/** A modifier, and the `formats` option of `resource`. */
-export interface Formats extends Modifier {
-  /** @internal */
-  readonly byType: ReadonlyMap<string, Format>;
-  /** @internal Reads the body and picks the reply's format. Gives the function that applies it to what is returned. */
-  negotiate(req: Request): Promise<(value: unknown) => Promise<unknown>>;
-}
+import { accepts, type Format, type Formats, unsupported } from './negotiation.js';
 
 const JSON_FORMAT: Format = { extension: 'json', serialize: stringifyJson };
 
@@ -45,24 +29,26 @@ export function formats(given: Readonly<Record<string, Format>> = {}): Formats {
     }
     byType.set(type.toLowerCase(), { ...byType.get(type.toLowerCase()), ...format });
   }
-  const negotiate: Formats['negotiate'] = async (req) => {
-    const type = choose(req, byType);
-    await read(req, byType);
-    return async (value) => {
-      if (value === undefined || value === null || typeof value === 'string' || !isData(value)) return value;
-      const body = await byType.get(type)?.serialize?.(value);
-      if (typeof body !== 'string' && !(body instanceof Uint8Array))
-        throw new TypeError(`The serializer of ${type} gave neither text nor bytes`);
-      return new Content(
-        (_, status) => new Reply(status ?? 200, body, typeof body === 'string' ? `${type}; charset=utf-8` : type),
-      );
-    };
+  const picked = new WeakMap<Request, string>();
+  const negotiate: Formats['negotiate'] = (req) => {
+    picked.set(req, choose(req, byType));
+    return read(req, byType);
+  };
+  const render: Formats['render'] = async (req, value) => {
+    if (value === undefined || value === null || typeof value === 'string' || !isData(value)) return value;
+    const type = picked.get(req) ?? 'application/json';
+    const body = await byType.get(type)?.serialize?.(value);
+    if (typeof body !== 'string' && !(body instanceof Uint8Array))
+      throw new TypeError(`The serializer of ${type} gave neither text nor bytes`);
+    return new Content(
+      (_, status) => new Reply(status ?? 200, body, typeof body === 'string' ? `${type}; charset=utf-8` : type),
+    );
   };
   const made: Formats = Object.assign(
     modifier((traits) => {
       contractOf(traits).formats = made;
     }),
-    { byType, negotiate },
+    { byType, negotiate, render },
   );
   return made;
 }
@@ -84,7 +70,7 @@ function choose(req: Request, byType: ReadonlyMap<string, Format>): string {
   const named = extension && types.find((type) => byType.get(type)?.extension === extension);
   if (named) return named;
   if (req.groups.format === undefined) {
-    const own = mediaType(req.exchange.header('content-type'));
+    const own = mediaType(req.headers.get('content-type'));
     // Of types that the client likes equally, the first offered wins.
     const best = accepts(req, ...types.filter((type) => type === own), ...types);
     if (best) return best;
@@ -96,7 +82,7 @@ function choose(req: Request, byType: ReadonlyMap<string, Format>): string {
 
 async function read(req: Request, byType: ReadonlyMap<string, Format>): Promise<void> {
   const { exchange } = req;
-  const type = mediaType(exchange.header('content-type'));
+  const type = mediaType(req.headers.get('content-type'));
   const format = byType.get(type);
   if (!exchange.hasBody() || (req.data !== undefined && !format?.deserialize)) return;
   if ((await req.bytes()).length === 0) return;

@@ -1,8 +1,27 @@
 import Negotiator from 'negotiator';
+import type { Modifier } from '../app/modifiers.js';
 import { mediaType } from '../http/charset.js';
 import { HTTPError } from '../http/errors.js';
 import { quote } from '../http/quote.js';
-import type { Request } from '../http/request.js';
+import type { Request } from '../request/request.js';
+
+export interface Format {
+  /** What asks for this format at the end of a path, such as `xml`. */
+  extension?: string;
+  serialize?(value: unknown): string | Uint8Array | Promise<string | Uint8Array>;
+  /** Gets the body as text. What it throws becomes a 400. */
+  deserialize?(text: string): unknown;
+}
+
+/** A modifier, and the `formats` option of `resource`. */
+export interface Formats extends Modifier {
+  /** @internal */
+  readonly byType: ReadonlyMap<string, Format>;
+  /** @internal Picks the reply's format and reads the body. */
+  negotiate(req: Request): Promise<void>;
+  /** @internal Puts what the handler has returned in the format that was picked. */
+  render(req: Request, value: unknown): Promise<unknown>;
+}
 
 const SHORT: Record<string, string> = {
   html: 'text/html',
@@ -39,11 +58,11 @@ export function language<const Tag extends string>(req: Request, ...tags: Tag[])
 function negotiatorFor(req: Request, header: string): Negotiator {
   const name = header.toLowerCase();
   req.response.headers.vary(header);
-  return new Negotiator({ headers: { [name]: req.exchange.header(name) || undefined } });
+  return new Negotiator({ headers: { [name]: req.headers.get(name) || undefined } });
 }
 
 export function unsupported(req: Request, types: string[]): HTTPError {
-  const type = mediaType(req.exchange.header('content-type'));
+  const type = mediaType(req.headers.get('content-type'));
   const message = `${type ? `A body of type ${quote(type)}` : 'A body with no Content-Type'} cannot be read: send ${types.join(' or ')}`;
   return new HTTPError(415, message, { headers: { accept: types.join(', ') } });
 }

@@ -87,12 +87,7 @@ function operationOf(
   groups: PathParameter[],
   schemas: Json,
 ): Json {
-  const {
-    schema,
-    expected = [],
-    formats,
-    admit,
-  } = traits.wrapper instanceof Contract ? traits.wrapper : new Contract();
+  const { schema, expected = [], formats, admit } = traits.terms instanceof Contract ? traits.terms : new Contract();
   const parameters: Json[] = groups.map(({ name, pattern }) => ({
     name,
     in: 'path',

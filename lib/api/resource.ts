@@ -1,8 +1,9 @@
 import type { App } from '../app/app.js';
 import { app as moduleApp } from '../app/module-app.js';
-import type { Request } from '../http/request.js';
+import type { Request } from '../request/request.js';
 import { contractOf, inherit } from './contract.js';
-import { type Formats, formats as makeFormats, writableTypes } from './formats.js';
+import { formats as makeFormats, writableTypes } from './formats.js';
+import type { Formats } from './negotiation.js';
 import { checkUsed, type Requirements, sourceOf } from './template.js';
 
 /** An action gets the ids in the path: those of its parents, and then its own. */

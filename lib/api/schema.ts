@@ -1,9 +1,10 @@
+import { isThenable } from '../app/thenable.js';
 import { BadRequest, type Problem } from '../http/errors.js';
 
 type Segment = PropertyKey | { readonly key: PropertyKey };
+type Complaint = { readonly message: string; readonly path?: readonly Segment[] | undefined };
 type Verdict<Output> =
-  | { readonly value: Output; readonly issues?: undefined }
-  | { readonly issues: readonly { readonly message: string; readonly path?: readonly Segment[] | undefined }[] };
+  { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Complaint[] };
 
 /** The part of Standard Schema, version 1 (standardschema.dev), that is used here. */
 export interface Schema<Input = unknown, Output = Input> {
@@ -40,13 +41,19 @@ export class ValidationError extends BadRequest {
   }
 }
 
-export async function validated(schema: Schema, value: unknown): Promise<unknown> {
-  const verdict = await schema['~standard'].validate(value);
-  if (!verdict.issues) return verdict.value;
+/** Hands on what the schema makes of a value, or throws its issues. It promises only if the schema does. */
+export function validate(schema: Schema, value: unknown, use: (output: unknown) => void): void | Promise<void> {
+  const judge = (verdict: Verdict<unknown>): void => {
+    if (verdict.issues) throw new ValidationError(verdict.issues.map(issueOf));
+    use(verdict.value);
+  };
+  const verdict = schema['~standard'].validate(value);
+  return isThenable(verdict) ? Promise.resolve(verdict).then(judge) : judge(verdict);
+}
+
+function issueOf({ path = [], message }: Complaint): Issue {
   const keyOf = (segment: Segment): string => String(typeof segment === 'object' ? segment.key : segment);
-  throw new ValidationError(
-    verdict.issues.map(({ path = [], message }) => ({ path: Array.from(path, keyOf).join('.'), message })),
-  );
+  return { path: Array.from(path, keyOf).join('.'), message };
 }
 
 /** What the schema takes, as JSON Schema, if its library offers Standard JSON Schema and can say. */

@@ -1,9 +1,9 @@
 import type { App } from '../app/app.js';
 import { app as moduleApp } from '../app/module-app.js';
 import { isJsonType, mediaType } from '../http/charset.js';
-import { json } from '../http/content.js';
 import { BadRequest } from '../http/errors.js';
-import type { Request } from '../http/request.js';
+import { json } from '../request/content.js';
+import type { Request } from '../request/request.js';
 import { type Contract, contractOf, inherit } from './contract.js';
 import { unsupported } from './negotiation.js';
 import { escaped } from './template.js';
@@ -28,8 +28,7 @@ export function services<Endpoints extends Record<string, (data: never, req: Req
   const admit: Contract['admit'] = async (req) => {
     if (req.data === undefined && (await req.bytes()).length === 0) {
       if (requireBody) throw new BadRequest('The body is empty: send JSON');
-    } else if (!isJsonType(mediaType(req.exchange.header('content-type'))))
-      throw unsupported(req, ['application/json']);
+    } else if (!isJsonType(mediaType(req.headers.get('content-type')))) throw unsupported(req, ['application/json']);
   };
   for (const [name, work] of Object.entries(endpoints)) {
     if (typeof work !== 'function') throw new TypeError(`The service ${name} is not a function`);

@@ -1,7 +1,7 @@
-import { toReply } from '../http/content.js';
-import type { Exchange } from '../http/exchange.js';
 import type { Reply } from '../http/reply.js';
-import type { Traits } from './modifiers.js';
+import { toReply } from '../request/content.js';
+import type { Exchange } from '../request/exchange.js';
+import type { Traits } from './traits.js';
 
 /** A Reply now or later. Nothing on the way makes a promise unless it has been given one. */
 export type Answer = Reply | Promise<Reply>;
@@ -10,12 +10,8 @@ export type Answer = Reply | Promise<Reply>;
 export const OF_THE_BODY = /^(?:content-(?:type|encoding|language|disposition|range|location)|etag|last-modified)$/;
 const NOT_A_COOKIE = /^(?!set-cookie$)/;
 
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof value === 'object' && value !== null && 'then' in value && typeof value.then === 'function';
-}
-
 /** Makes the Reply for a returned value. `status` is used unless `req.response` has one. */
-export function answer(
+export function replyTo(
   exchange: Exchange,
   value: unknown,
   status: number | undefined,
@@ -28,14 +24,14 @@ export function answer(
       : () => draft?.earlyHeaders.get('content-type') ?? traits?.headers?.get('content-type');
   const reply = toReply(exchange, value, draft?.earlyStatus ?? status, knownType);
   return reply instanceof Promise
-    ? reply.then((made) => complete(exchange, made, traits))
-    : complete(exchange, reply, traits);
+    ? reply.then((made) => addHeaders(exchange, made, traits))
+    : addHeaders(exchange, reply, traits);
 }
 
 /** Adds the headers that a reply lacks: first from `req.response`, then from modifiers, and last its defaults. */
-export function complete(exchange: Exchange, reply: Reply, traits: Traits | undefined, skip?: RegExp): Reply {
+export function addHeaders(exchange: Exchange, reply: Reply, traits: Traits | undefined, skip?: RegExp): Reply {
   const { headers } = reply;
-  withdraw(exchange);
+  setAside(exchange);
   if (exchange.draft) headers.fill(exchange.draft.earlyHeaders);
   if (traits?.headers) headers.fill(traits.headers, skip);
   if (reply.defaults) headers.fill(reply.defaults);
@@ -50,7 +46,7 @@ export function complete(exchange: Exchange, reply: Reply, traits: Traits | unde
 }
 
 /** Sets aside a reply that middleware is replacing. Its cookies live on. */
-export function withdraw(exchange: Exchange): void {
+export function setAside(exchange: Exchange): void {
   if (!exchange.reply) return;
   const { earlyHeaders } = exchange.request.response;
   earlyHeaders.remove('set-cookie');

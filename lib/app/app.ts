@@ -1,9 +1,9 @@
 import { type FetchContext, FetchExchange } from '../hosts/fetch.js';
 import { NodeExchange, type NodeRequest, type NodeResponse } from '../hosts/node.js';
 import { checkStatus } from '../http/errors.js';
-import type { Exchange } from '../http/exchange.js';
 import { checkLimits, type Limits } from '../http/limits.js';
-import type { UrlArgument, UrlTarget } from '../http/request.js';
+import type { Exchange } from '../request/exchange.js';
+import type { UrlArgument, UrlTarget } from '../request/request.js';
 import type { PatternSource } from '../routing/pattern.js';
 import { type AnyVerb, type Before, declare, type ErrorPage, register, type Verb } from './decorators.js';
 import { dispatch } from './dispatch.js';
@@ -53,9 +53,9 @@ export interface App {
   logger: Logger;
   /** @internal */
   readonly registry: Registry;
-  /** @internal The listener in two steps, so that a server can prepare the exchange between them. */
+  /** @internal The listener in its two parts, so that a server can extend the one and work between them. */
   readonly host: {
-    exchange(req: NodeRequest, res: NodeResponse): Exchange;
+    Exchange: typeof NodeExchange;
     /** `entered` is called as soon as the request has its path. */
     dispatch(exchange: Exchange, entered?: (exchange: Exchange) => void): void;
   };
@@ -86,7 +86,7 @@ export function createApp(options: AppOptions = {}): App {
   const members = {
     registry,
     host: {
-      exchange: (req: NodeRequest, res: NodeResponse): Exchange => new NodeExchange(req, res, undefined),
+      Exchange: NodeExchange,
       dispatch: (exchange: Exchange, entered?: (exchange: Exchange) => void): void =>
         dispatch(exchange, registry, entered),
     },
@@ -103,7 +103,7 @@ export function createApp(options: AppOptions = {}): App {
     },
     before(...args: unknown[]): unknown {
       const pattern = isPattern(args[0]) ? registry.compile(args[0]) : undefined;
-      return declare(registry, (action) => registry.hooks.push({ ...action, pattern }), pattern ? args.slice(1) : args);
+      return declare(registry, (action) => registry.addHook(pattern, action), pattern ? args.slice(1) : args);
     },
     use(middleware: Middleware): Middleware {
       if (typeof middleware !== 'function' || middleware.length > 2) {

@@ -1,8 +1,8 @@
 import { type HTTPError, problemOf } from '../http/errors.js';
-import type { Exchange } from '../http/exchange.js';
 import { type Html, html } from '../http/html.js';
 import type { Reply } from '../http/reply.js';
 import { masked, maskedUrl } from '../http/secrets.js';
+import type { Exchange } from '../request/exchange.js';
 import { pageReply, problemReply, wantsJson } from './default-page.js';
 import { describe } from './log.js';
 import { sourceFrames } from './source-frames.js';
@@ -19,11 +19,11 @@ const STYLE =
   'text-align:left;vertical-align:top}th{font-weight:400;color:var(--soft);white-space:nowrap;width:1%}';
 
 /** What `app.debug` shows for a 500 or a 404. This module is loaded on the first of them. */
-export async function debugPage(exchange: Exchange, visit: Visit, error: HTTPError, thrown: unknown): Promise<Reply> {
+export async function debugPage(visit: Visit, error: HTTPError, thrown: unknown): Promise<Reply> {
+  const { exchange } = visit;
   if (wantsJson(exchange))
     return problemReply({ ...problemOf(error), ...(error.status === 500 && { trace: describe(thrown) }) });
-  const story =
-    error.status === 404 ? missing(exchange, visit, error) : await Promise.all(chainOf(thrown).map(failure));
+  const story = error.status === 404 ? missing(visit, error) : await Promise.all(chainOf(thrown).map(failure));
   const footer = html`<footer>This page is shown because <code>app.debug</code> is on.</footer>`;
   return pageReply(error, html`${story}<h2>Request</h2>${table(facts(exchange))}${footer}`, STYLE);
 }
@@ -49,7 +49,8 @@ async function failure(link: unknown, index: number): Promise<Html> {
   return html`<h2>${lead}${link.name}: ${link.message}</h2>${frames}${stack}`;
 }
 
-function missing({ route }: Exchange, { registry, path }: Visit, error: HTTPError): Html {
+function missing({ exchange, registry, path }: Visit, error: HTTPError): Html {
+  const { route } = exchange;
   if (route) return html`<p>The route <code>${route.source}</code> matched, and answered: ${error.message}</p>`;
   const rows = registry.table.values.map(({ method, pattern, child }): [string, string] =>
     child ? ['mount', child.mount || '/'] : [method, pattern.source],

@@ -1,9 +1,11 @@
 import type { HTTPError } from '../http/errors.js';
-import type { Request } from '../http/request.js';
+import type { Request } from '../request/request.js';
 import type { Captures } from '../routing/captures.js';
 import type { PatternSource } from '../routing/pattern.js';
-import { type AnyHandler, decorated } from './modifiers.js';
-import { type Action, actionOf, type Registry } from './registry.js';
+import { type Action, actionOf } from './action.js';
+import { decorated } from './modifiers.js';
+import type { Registry } from './registry.js';
+import type { AnyHandler } from './traits.js';
 
 /** A function that answers a request. `Args` are the pattern's captures. */
 export type Handler<Args extends readonly unknown[] = string[]> = (req: Request, ...args: Args) => unknown;

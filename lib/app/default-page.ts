@@ -1,8 +1,8 @@
 import { isJsonType, mediaType } from '../http/charset.js';
 import { type HTTPError, type Problem, problemOf, titleOf } from '../http/errors.js';
-import type { Exchange } from '../http/exchange.js';
 import { type Html, html, raw } from '../http/html.js';
 import { HTML_TYPE, Reply } from '../http/reply.js';
+import type { Exchange } from '../request/exchange.js';
 
 const STYLE =
   ':root{color-scheme:light dark;--ink:#26202e;--soft:#6b6377;--berry:#7a2f8f;--paper:#fcfbfd;--well:#f1edf5}' +
@@ -22,7 +22,7 @@ export function wantsJson(exchange: Exchange): boolean {
   if (isJsonType(mediaType(exchange.header('content-type')))) return true;
   const accepted = (exchange.header('accept') ?? '').split(',').filter((range) => !/;\s*q=0(?:\.0*)?\s*$/i.test(range));
   const types = accepted.map((range) => mediaType(range));
-  return (exchange.isApi || types.some(isJsonType)) && !types.includes('text/html');
+  return (exchange.route?.isApi || types.some(isJsonType)) && !types.includes('text/html');
 }
 
 export function problemReply(problem: Problem): Reply {

@@ -1,7 +1,6 @@
+export type { Param, Params } from '../body/params.js';
 export { connect } from '../hosts/connect.js';
 export type { FetchContext } from '../hosts/fetch.js';
-export { type Content, json } from '../http/content.js';
-export type { Env } from '../http/env.js';
 export {
   AppError,
   BadRequest,
@@ -16,10 +15,11 @@ export {
 export type { HeaderMap } from '../http/header-map.js';
 export { type Html, html, raw } from '../http/html.js';
 export type { Limits } from '../http/limits.js';
-export type { Param, Params } from '../http/params.js';
 export type { Reply } from '../http/reply.js';
-export { type Finish, Request, type State } from '../http/request.js';
-export type { CookieOptions } from '../http/response.js';
+export { type Content, json } from '../request/content.js';
+export type { Env } from '../request/env.js';
+export { type Finish, Request, type State } from '../request/request.js';
+export type { CookieOptions } from '../request/response.js';
 export type { Captures } from '../routing/captures.js';
 export { unsafe } from '../routing/pattern.js';
 export { type App, type AppOptions, createApp } from './app.js';

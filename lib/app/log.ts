@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import type { Exchange } from '../http/exchange.js';
 import { maskedUrl } from '../http/secrets.js';
+import type { Request } from '../request/request.js';
 
 /** `console` and pino both fit. Each method is called with one string. */
 export interface Logger {
@@ -18,8 +18,8 @@ export function printable(text: string): string {
 }
 
 /** Every line of the failure is indented, so that a client's text in its message cannot pass for a new entry. */
-export function logFailure(logger: Logger, exchange: Exchange, what: string, failure: unknown): void {
-  const heading = printable(`[${exchange.id}] ${exchange.method} ${maskedUrl(exchange.request.fullpath)}: ${what}`);
+export function logFailure(logger: Logger, req: Request, what: string, failure: unknown): void {
+  const heading = printable(`[${req.id}] ${req.method} ${maskedUrl(req.fullpath)}: ${what}`);
   const lines = failure === undefined ? [] : describe(failure).split('\n');
   const entry = [heading, ...lines.map((line) => `  ${printable(line)}`)].join('\n');
   try {

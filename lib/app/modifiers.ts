@@ -1,26 +1,16 @@
 import { checkStatus } from '../http/errors.js';
 import { HeaderMap } from '../http/header-map.js';
 import { checkLimits, type Limits } from '../http/limits.js';
-import type { Request } from '../http/request.js';
-
-export type AnyHandler = (...args: never[]) => unknown;
-
-/** What modifiers have said about a handler. Routes hold this object, so the order of decorators does not matter. */
-export class Traits {
-  headers: HeaderMap | undefined;
-  status: number | undefined;
-  name: string | undefined;
-  limits: Partial<Limits> | undefined;
-  timeout: number | undefined;
-  /** For add-ons: stands between the `before` hooks and the handler. */
-  wrapper: { call(req: Request, handler: () => unknown): unknown } | undefined;
-}
+import { type AnyHandler, Traits } from './traits.js';
 
 /** Attaches something to a handler, as a decorator or as a call, and gives the same handler back. */
 export interface Modifier {
   <Handler extends AnyHandler>(handler: Handler, context?: ClassMethodDecoratorContext): Handler;
   <Method extends AnyHandler>(target: object, key: string | symbol, descriptor: TypedPropertyDescriptor<Method>): void;
 }
+
+/** Rises whenever a modifier is applied, which outdates what has been worked out from the old ones. */
+export let revision = 0;
 
 const known = new WeakMap<AnyHandler, Traits>();
 
@@ -44,6 +34,7 @@ export function decorated([target, context, descriptor]: unknown[]): AnyHandler 
 export function modifier(attach: (traits: Traits, handler: AnyHandler) => void): Modifier {
   return ((...args: unknown[]) => {
     const handler = decorated(args);
+    revision++;
     attach(traitsOf(handler), handler);
     return args[2] ?? handler;
   }) as Modifier; // One function serves both overloads.

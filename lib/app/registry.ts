@@ -1,23 +1,18 @@
 import { TOKEN } from '../http/header-map.js';
 import { DEFAULT_LIMITS, type Limits } from '../http/limits.js';
 import type { Reply } from '../http/reply.js';
-import type { Request } from '../http/request.js';
+import type { Request } from '../request/request.js';
 import type { Match } from '../routing/linear.js';
 import { Pattern, type PatternSource } from '../routing/pattern.js';
 import { suspicion } from '../routing/spelling.js';
 import { Table } from '../routing/table.js';
+import { type Action, actionOf } from './action.js';
 import type { Logger } from './log.js';
-import { type AnyHandler, type Traits, traitsOf } from './modifiers.js';
+import { revision } from './modifiers.js';
+import { type Plan, planOf } from './plan.js';
 
 /** Wraps routing and all that follows. Return a response, or nothing to keep the one from `next()`. */
 export type Middleware = (req: Request, next: () => Promise<Reply>) => unknown;
-
-/** A function as it was declared, and as it is called: a method is bound to its class or instance. */
-export interface Action {
-  handler: AnyHandler;
-  run: (req: Request, ...args: unknown[]) => unknown;
-  traits: Traits;
-}
 
 export interface Route extends Action {
   /** `*` stands for any method. */
@@ -25,16 +20,12 @@ export interface Route extends Action {
   pattern: Pattern;
   /** Set if the route hands everything under `mount` to another app. */
   child?: { registry: Registry; mount: string };
+  plan: Plan | undefined;
 }
 
 export interface Found {
   route: Route;
   match: Match;
-}
-
-export function actionOf(handler: AnyHandler, run: AnyHandler = handler): Action {
-  // Registration has checked the arguments against the pattern, as far as types can.
-  return { handler, run: run as Action['run'], traits: traitsOf(handler) };
 }
 
 export function methodsOf(methods: string | readonly string[]): string[] {
@@ -54,11 +45,12 @@ export class Registry {
   readonly middleware: Middleware[] = [];
   /** Instance methods, which wait for `register`. */
   readonly methods: { name: string; served: boolean; serve(instance: object): boolean }[] = [];
-  limits: Limits = { ...DEFAULT_LIMITS };
+  readonly limits: Limits = { ...DEFAULT_LIMITS };
   debug = false;
   logger: Logger = console;
   /** Whether the warning about unregistered methods is still to be considered. */
   unchecked = false;
+  #revision = 0;
   readonly #signatures = new Set<string>();
 
   compile(source: PatternSource): Pattern {
@@ -72,14 +64,19 @@ export class Registry {
     const signature = `${method} /${pattern.source}/${pattern.flags}`;
     if (this.#signatures.has(signature)) this.warn(`${method} ${pattern.source} is registered twice; the first stays`);
     this.#signatures.add(signature);
-    this.table.add(pattern.prefixes, {
-      method,
-      pattern,
-      child,
-      handler: action.handler,
-      run: action.run,
-      traits: action.traits,
-    });
+    this.table.add(pattern.prefixes, { method, pattern, child, ...action, plan: undefined });
+  }
+
+  addHook(pattern: Pattern | undefined, action: Action): void {
+    this.hooks.push({ ...action, pattern });
+    this.#revision = -1;
+  }
+
+  planOf(route: Route): Plan {
+    if (this.#revision !== revision) for (const each of this.table.values) each.plan = undefined;
+    this.#revision = revision;
+    route.plan ??= planOf(route, route.pattern, this.limits);
+    return route.plan;
   }
 
   addPage(status: number | undefined, action: Action): void {

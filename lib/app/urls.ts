@@ -1,8 +1,8 @@
-import type { UrlArgument, UrlTarget } from '../http/request.js';
+import type { UrlArgument, UrlTarget } from '../request/request.js';
 import type { Engine } from '../routing/pattern.js';
 import { reverse } from '../routing/reverse.js';
-import type { AnyHandler } from './modifiers.js';
 import type { Registry, Route } from './registry.js';
+import type { AnyHandler } from './traits.js';
 
 /** One entry of `app.routes`. */
 export interface RouteInfo {

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { HTTPError, isHTTPError } from '../http/errors.js';
-import type { Exchange } from '../http/exchange.js';
 import { Reply } from '../http/reply.js';
-import type { Request } from '../http/request.js';
+import type { Exchange } from '../request/exchange.js';
+import type { Request } from '../request/request.js';
 import type { NodeExchange } from './node.js';
 
 /**

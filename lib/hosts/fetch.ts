@@ -1,8 +1,9 @@
 import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
-import { Exchange, type Forwarded } from '../http/exchange.js';
-import type { HeaderSource } from '../http/header-map.js';
+import { HeaderMap } from '../http/header-map.js';
 import type { Reply } from '../http/reply.js';
+import type { Client } from '../request/client.js';
+import { Exchange } from '../request/exchange.js';
 import { frame } from './framing.js';
 
 /** What a Fetch request does not say about itself. */
@@ -16,7 +17,7 @@ export interface FetchContext {
 export class FetchExchange extends Exchange {
   readonly #request: Request;
   readonly #target: string;
-  readonly #direct: Required<Forwarded>;
+  readonly #direct: Client;
   readonly #resolve: (response: Response) => void;
   #input: Readable | undefined;
   #status = 499;
@@ -42,8 +43,8 @@ export class FetchExchange extends Exchange {
     return this.#request.headers.get(name) ?? undefined;
   }
 
-  headers(): HeaderSource {
-    return this.#request.headers;
+  headers(): HeaderMap {
+    return new HeaderMap(this.#request.headers);
   }
 
   get fallsThrough(): boolean {
@@ -58,7 +59,7 @@ export class FetchExchange extends Exchange {
     return this.#target;
   }
 
-  direct(): Required<Forwarded> {
+  direct(): Client {
     return this.#direct;
   }
 
@@ -126,7 +127,7 @@ export class FetchExchange extends Exchange {
         this.sent += value.length;
         controller.enqueue(value);
       } catch (failure) {
-        if (!this.outcome) this.scope.report(this, 'its streamed reply failed', failure);
+        if (!this.outcome) this.scope.report('its streamed reply failed', failure);
         controller.error(failure);
         this.finish(this.#status, true);
       }

@@ -1,6 +1,6 @@
-import { streamed } from '../http/content.js';
-import type { Exchange } from '../http/exchange.js';
 import type { Reply } from '../http/reply.js';
+import { streamed } from '../request/content.js';
+import type { Exchange } from '../request/exchange.js';
 
 export type Payload = string | Uint8Array | AsyncIterable<Uint8Array> | null;
 
@@ -12,7 +12,6 @@ export function frame(exchange: Exchange, reply: Reply): Payload {
   const { status, body, headers } = reply;
   headers.remove('content-length');
   headers.remove('transfer-encoding');
-  if (exchange.echoesId && headers.find('x-request-id') < 0) headers.add('x-request-id', exchange.id);
 
   let payload: Payload = null;
   let length: number | undefined = 0;

@@ -1,10 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { Readable } from 'node:stream';
-import { Exchange, type Forwarded } from '../http/exchange.js';
-import { HeaderMap, type HeaderSource } from '../http/header-map.js';
+import { HeaderMap } from '../http/header-map.js';
 import { originForm } from '../http/path.js';
 import type { Reply } from '../http/reply.js';
+import type { Client } from '../request/client.js';
+import { Exchange } from '../request/exchange.js';
 import { frame, type Payload } from './framing.js';
 import { parsedBody } from './parsed-body.js';
 
@@ -26,7 +27,7 @@ export class NodeExchange extends Exchange {
   countedBelow = false;
   readonly #next: (() => void) | undefined;
   readonly #hasBody: boolean;
-  #direct: Required<Forwarded> | undefined;
+  #direct: Client | undefined;
   #parsed: ReturnType<typeof parsedBody> | undefined;
   #reading = false;
 
@@ -46,11 +47,10 @@ export class NodeExchange extends Exchange {
     return typeof value === 'object' ? value.join(', ') : value;
   }
 
-  headers(): HeaderSource {
-    const { headers } = this.req;
-    if (this.req.httpVersionMajor < 2) return headers;
-    const named = Object.entries(headers).filter(([name]) => !name.startsWith(':'));
-    return { host: this.direct().host, ...Object.fromEntries(named) };
+  headers(): HeaderMap {
+    const headers = HeaderMap.received(this.req.headers);
+    if (this.req.httpVersionMajor >= 2 && !headers.has('host')) headers.list.unshift('host', this.direct().host);
+    return headers;
   }
 
   protocol(): string {
@@ -61,7 +61,7 @@ export class NodeExchange extends Exchange {
     return originForm(this.req.originalUrl ?? this.req.url ?? '/');
   }
 
-  direct(): Required<Forwarded> {
+  direct(): Client {
     if (this.#direct) return this.#direct;
     const { socket, baseUrl, originalUrl } = this.req;
     const ip = socket?.remoteAddress ?? '';
@@ -206,7 +206,7 @@ export class NodeExchange extends Exchange {
 
   /** Drops the connection, so that the client cannot take part of a reply for the whole. */
   #cut(what: string, failure: unknown): void {
-    this.scope.report(this, what, failure);
+    this.scope.report(what, failure);
     this.res.destroy(this.req.httpVersionMajor === 2 ? new Error(what) : undefined);
   }
 }

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { FORM_TYPE } from '../http/body.js';
+import { FORM_TYPE } from '../body/body.js';
 import { isJsonType, mediaType } from '../http/charset.js';
 
 /**

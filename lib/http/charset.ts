@@ -2,7 +2,8 @@ import { BadRequest, HTTPError } from './errors.js';
 import { quote } from './quote.js';
 
 /** The media type of a Content-Type header, in lower case and without parameters. */
-export function mediaType(contentType = ''): string {
+export function mediaType(contentType: string | null | undefined): string {
+  if (!contentType) return '';
   const end = contentType.indexOf(';');
   return (end < 0 ? contentType : contentType.slice(0, end)).trim().toLowerCase();
 }

@@ -30,6 +30,17 @@ export class HeaderMap implements Iterable<[string, string]> {
     return headers;
   }
 
+  /** @internal Equals `new HeaderMap(received)` for what a host has parsed, which needs no second check. */
+  static received(received: Readonly<Record<string, string | string[] | undefined>>): HeaderMap {
+    const headers = new HeaderMap();
+    for (const name in received) {
+      const value = received[name];
+      if (typeof value === 'object') for (const item of value) headers.append(name, item);
+      else if (value !== undefined && name[0] !== ':') headers.list.push(name.toLowerCase(), `${value}`);
+    }
+    return headers;
+  }
+
   get(name: string): string | null {
     const key = name.toLowerCase();
     if (key === 'set-cookie') return this.getSetCookie().join(', ') || null;

@@ -1,8 +1,8 @@
 import { printable } from '../app/log.js';
 import type { Middleware } from '../app/registry.js';
-import type { Exchange } from '../http/exchange.js';
-import type { Finish } from '../http/request.js';
 import { maskedUrl } from '../http/secrets.js';
+import type { Exchange } from '../request/exchange.js';
+import type { Finish } from '../request/request.js';
 import { LogFile, type Output, painted } from './output.js';
 
 export interface AccessLogOptions {
@@ -18,14 +18,14 @@ const FORMATS: Record<string, Format> = {
   combined(exchange, { status, bytes, ms }) {
     const request = escaped(`${exchange.method} ${urlOf(exchange)} ${exchange.protocol()}`);
     const client = `"${escaped(refererOf(exchange) ?? '-')}" "${escaped(exchange.header('user-agent') ?? '-')}"`;
-    return `${escaped(exchange.ip) || '-'} - - [${clockAt(Date.now() - ms).apache}] "${request}" ${status} ${bytes || '-'} ${client} ${ms.toFixed(3)} ${exchange.id}`;
+    return `${escaped(exchange.client.ip) || '-'} - - [${clockAt(Date.now() - ms).apache}] "${request}" ${status} ${bytes || '-'} ${client} ${ms.toFixed(3)} ${exchange.id}`;
   },
   json(exchange, { status, bytes, ms, aborted }) {
     const started = Math.floor(Date.now() - ms);
     const line = JSON.stringify({
       time: `${clockAt(started).iso}${`${started}`.slice(-3)}Z`,
       id: exchange.id,
-      ip: exchange.ip,
+      ip: exchange.client.ip,
       method: exchange.method,
       url: urlOf(exchange),
       route: routeOf(exchange),
@@ -50,10 +50,10 @@ const FORMATS: Record<string, Format> = {
  */
 export function accessLog({ to, format }: AccessLogOptions = {}): Middleware {
   const { watch } = openAccessLog(to, format);
-  return ({ exchange }, next) => {
-    exchange.echoesId = true;
-    watch(exchange);
-    return next();
+  return async (req, next) => {
+    watch(req.exchange);
+    const { headers } = await next();
+    if (!headers.has('x-request-id')) headers.set('x-request-id', req.id);
   };
 }
 
@@ -67,7 +67,7 @@ export function openAccessLog(
   return {
     watch(exchange: Exchange): void {
       exchange.direct(); // A socket forgets its address when it closes.
-      exchange.onFinish((outcome) => void output.write(`${line(exchange, outcome, output)}\n`));
+      exchange.request.onFinish((outcome) => void output.write(`${line(exchange, outcome, output)}\n`));
     },
     close: () => (output instanceof LogFile ? output.close() : undefined),
   };

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Middleware } from '../app/registry.js';
-import type { Request } from '../http/request.js';
+import type { Request } from '../request/request.js';
 
 /** Shared between installed copies, as the command's server may not be from the copy that the app imports. */
 const KEY = Symbol.for('dewberry.context');
@@ -17,7 +17,9 @@ export function requestContext(): Middleware {
 }
 
 export function withContext<Result>(req: Request, work: () => Result): Result {
-  req.exchange.inContext = (hook) => context.run(req, hook);
+  // The socket's events, which run these hooks, do not have the context.
+  const { onFinish } = req;
+  req.onFinish = (hook) => onFinish.call(req, (outcome) => context.run(req, hook, outcome));
   return context.run(req, work);
 }
 

@@ -3,13 +3,14 @@ import { readFileSync } from 'node:fs';
 import http from 'node:http';
 import net from 'node:net';
 import type { App } from '../app/app.js';
-import type { Exchange } from '../http/exchange.js';
+import type { Exchange } from '../request/exchange.js';
 import { openAccessLog, routeOf } from './access-log.js';
 import { listen } from './address.js';
 import { withContext } from './context.js';
 import { IdleClock } from './idle.js';
 import type { ServerSettings } from './options.js';
 import { forwarder } from './proxy.js';
+import { servedExchange } from './served.js';
 import { type Stats, watchEventLoop } from './stats.js';
 import { Traffic } from './traffic.js';
 
@@ -40,21 +41,21 @@ export async function startInstance(
   const { trustProxy, urlScheme, urlPrefix, requestId, requestContext, maxConnections, grace } = settings;
   const forward = trustProxy || urlScheme || urlPrefix ? forwarder(trustProxy ?? 0, settings) : undefined;
   const idle = new IdleClock(Math.min(settings.keepAliveTimeout / 4 || 1000, 1000));
-  const { exchange: exchangeOf, dispatch } = app.host;
-
-  server.on('request', (req, res) => {
-    const exchange = exchangeOf(req, res);
-    exchange.lifetime = traffic;
-    exchange.echoesId = requestId;
-    traffic.totalRequests++;
-    if (traffic.draining) res.shouldKeepAlive = false;
+  const ServedExchange = servedExchange(app, traffic, requestId);
+  const begin = (exchange: Exchange): void => {
     forward?.(exchange);
     log?.watch(exchange);
     if (observe) measure(exchange, observe);
-    const entered = STARTED.hasSubscribers || FINISHED.hasSubscribers ? publish : undefined;
-    if (requestContext) withContext(exchange.request, () => dispatch(exchange, entered));
-    else dispatch(exchange, entered);
-    if (!res.writableFinished) traffic.follow(exchange, req, res);
+    app.host.dispatch(exchange, STARTED.hasSubscribers || FINISHED.hasSubscribers ? publish : undefined);
+  };
+
+  server.on('request', (req, res) => {
+    const exchange = new ServedExchange(req, res, undefined);
+    traffic.totalRequests++;
+    if (traffic.draining) res.shouldKeepAlive = false;
+    if (requestContext) withContext(exchange.request, () => begin(exchange));
+    else begin(exchange);
+    if (!res.writableFinished) traffic.follow(exchange.request, req, res);
   });
   // Node's own maxConnections makes a cluster pass a refused connection round and round.
   server.on('connection', (socket) =>
@@ -126,6 +127,6 @@ function measure(exchange: Exchange, observe: (observation: Observation) => void
 
 function publish(exchange: Exchange): void {
   const { request } = exchange;
-  exchange.onFinish((outcome) => FINISHED.publish({ request, route: routeOf(exchange), ...outcome }));
+  request.onFinish((outcome) => FINISHED.publish({ request, route: routeOf(exchange), ...outcome }));
   STARTED.publish({ request });
 }

@@ -1,7 +1,7 @@
 import type { Middleware } from '../app/registry.js';
-import type { Exchange, Forwarded } from '../http/exchange.js';
 import { decodePath, withoutLeadingSlashes } from '../http/path.js';
-import { HOST } from '../http/request.js';
+import { type Client, HOST } from '../request/client.js';
+import type { Exchange } from '../request/exchange.js';
 import { addressOf, elementsOf, listOf } from './forwarding.js';
 import { parseTrust, type Trust, type Trusts, trustsOf } from './trust.js';
 
@@ -56,12 +56,17 @@ export function forwarder(
       exchange.rawPath = exchange.rawPath.slice(prefix.length);
       direct.prefix = prefix;
     }
-    exchange.forwarded = { ...said, scheme: urlScheme ?? said.scheme, prefix: kept ? '' : (prefix ?? said.prefix) };
+    exchange.client = {
+      ip: said.ip ?? direct.ip,
+      scheme: urlScheme ?? said.scheme ?? direct.scheme,
+      host: said.host ?? direct.host,
+      prefix: (kept ? '' : (prefix ?? said.prefix ?? '')) + direct.prefix,
+    };
   };
 }
 
 /** Walks outwards while the proxies are trusted. The last of them saw the client, and what it wrote is the truth. */
-function testimony(exchange: Exchange, trusts: Trusts, standard: boolean): Forwarded {
+function testimony(exchange: Exchange, trusts: Trusts, standard: boolean): Partial<Client> {
   const elements = standard ? elementsOf(exchange.header('forwarded')) : [];
   const read = (name: string): (string | undefined)[] =>
     standard && name !== 'prefix'

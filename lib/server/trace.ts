@@ -14,8 +14,7 @@ const MAX_LINE = 2000;
 export function trace({ to = process.stderr }: { to?: Output } = {}): Middleware {
   return async (req, next) => {
     const reply = await next();
-    const { exchange } = req;
-    const { data } = exchange.body;
+    const { data } = req;
     const sent = data === undefined ? [] : [JSON.stringify(masked(data))];
     const lines = [
       ...[`${req.method} ${maskedUrl(req.fullpath)} [${req.id}]`, ...headersOf(req.headers), ...sent].map(

@@ -2,14 +2,14 @@ import { channel } from 'node:diagnostics_channel';
 import { setMaxListeners } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Exchange, Lifetime } from '../http/exchange.js';
+import type { Request } from '../request/request.js';
 import { pause } from '../tasks/delay.js';
 
 const OPENED = channel('dewberry.connection.open');
 const CLOSED = channel('dewberry.connection.close');
 
 /** The connections and requests of one process, kept so that they can be counted and brought to an end. */
-export class Traffic implements Lifetime {
+export class Traffic {
   readonly sockets = new Set<Socket>();
   readonly inFlight = new Map<ServerResponse, Socket>();
   totalConnections = 0;
@@ -41,9 +41,9 @@ export class Traffic implements Lifetime {
   }
 
   /** For a request that was not answered and sent on the spot. */
-  follow(exchange: Exchange, req: IncomingMessage, res: ServerResponse): void {
+  follow(request: Request, req: IncomingMessage, res: ServerResponse): void {
     this.inFlight.set(res, req.socket);
-    exchange.onFinish(() => void this.inFlight.delete(res));
+    request.onFinish(() => void this.inFlight.delete(res));
   }
 
   waitFor(work: Promise<unknown>): void {

@@ -1,6 +1,6 @@
 import parseRange from 'range-parser';
 import { HTTPError } from '../http/errors.js';
-import type { Exchange } from '../http/exchange.js';
+import type { Request } from '../request/request.js';
 
 export interface Version {
   /** A strong entity tag, with its quotes. */
@@ -10,29 +10,33 @@ export interface Version {
 }
 
 /** Whether the client has this version. Throws 412 if it insists on another. The order is that of RFC 9110, 13.2.2. */
-export function isFresh(exchange: Exchange, { etag, modified }: Version): boolean {
+export function isFresh({ headers }: Request, { etag, modified }: Version): boolean {
   const tags = (name: string): string[] | undefined =>
-    exchange
-      .header(name)
+    headers
+      .get(name)
       ?.split(',')
       .map((tag) => tag.trim());
   const required = tags('if-match');
   const changed = required
     ? !required.some((tag) => tag === '*' || tag === etag)
-    : modified > dateOf(exchange.header('if-unmodified-since'));
+    : modified > dateOf(headers.get('if-unmodified-since'));
   if (changed) throw new HTTPError(412, 'The file has changed');
   const held = tags('if-none-match');
   return held
     ? held.some((tag) => tag === '*' || tag === etag || tag === `W/${etag}`)
-    : modified <= dateOf(exchange.header('if-modified-since'));
+    : modified <= dateOf(headers.get('if-modified-since'));
 }
 
 /** The first and last byte asked for. Several ranges, or a header that makes no sense, get the whole (RFC 9110, 14.2). */
-export function rangeOf(exchange: Exchange, version: Version, size: number): [start: number, end: number] | undefined {
-  const header = exchange.header('range');
-  const condition = exchange.header('if-range');
-  if (exchange.method !== 'GET' || size === 0 || !header || !/^bytes=/i.test(header)) return undefined;
-  if (condition !== undefined && condition !== version.etag && dateOf(condition) !== version.modified) return undefined;
+export function rangeOf(
+  { method, headers }: Request,
+  version: Version,
+  size: number,
+): [start: number, end: number] | undefined {
+  const header = headers.get('range');
+  const condition = headers.get('if-range');
+  if (method !== 'GET' || size === 0 || !header || !/^bytes=/i.test(header)) return undefined;
+  if (condition !== null && condition !== version.etag && dateOf(condition) !== version.modified) return undefined;
   // A suffix longer than the file means all of it (14.1.2), where range-parser would find it unsatisfiable.
   const clamped = header.replace(/(?<=[=,] ?-)\d+/g, (digits) => `${Math.min(Number(digits), size)}`);
   const ranges = parseRange(size, clamped, { combine: true });
@@ -43,7 +47,7 @@ export function rangeOf(exchange: Exchange, version: Version, size: number): [st
 }
 
 /** `NaN`, which fails every comparison, unless it is an HTTP date. The oldest form names no zone, and means GMT. */
-function dateOf(text = ''): number {
-  if (!/^[A-Z][a-z]{2}/.test(text)) return Number.NaN;
+function dateOf(text: string | null): number {
+  if (text === null || !/^[A-Z][a-z]{2}/.test(text)) return Number.NaN;
   return Date.parse(text.includes('GMT') ? text : `${text} GMT`);
 }

@@ -1,7 +1,7 @@
 import type { Middleware } from '../app/registry.js';
 import { Forbidden } from '../http/errors.js';
-import type { Exchange } from '../http/exchange.js';
 import { quote } from '../http/quote.js';
+import type { Request } from '../request/request.js';
 
 export interface CsrfOptions {
   /** Other origins whose pages may send unsafe requests, such as `https://admin.example.com`. */
@@ -14,23 +14,24 @@ export interface CsrfOptions {
  */
 export function csrf({ trustedOrigins = [] }: CsrfOptions = {}): Middleware {
   const trusted = new Set([trustedOrigins].flat().map(checkedOrigin));
-  return ({ exchange, method }, next) => {
+  return (req, next) => {
+    const { method } = req;
     if (method === 'GET' || method === 'HEAD' || method === 'OPTIONS') return next();
-    const origin = exchange.header('origin');
-    if (isOwn(exchange, origin) || (origin !== undefined && trusted.has(origin))) return next();
+    const origin = req.headers.get('origin');
+    if ((origin !== null && trusted.has(origin)) || isOwn(req, origin)) return next();
     throw new Forbidden(`A cross-origin ${method}${origin ? ` from ${quote(origin)}` : ''} is refused`);
   };
 }
 
-function isOwn(exchange: Exchange, origin: string | undefined): boolean {
-  const site = exchange.header('sec-fetch-site');
+function isOwn(req: Request, origin: string | null): boolean {
+  const site = req.headers.get('sec-fetch-site');
   // `same-site` is refused too: a sibling subdomain may belong to someone else.
   if (site) return site === 'same-origin' || site === 'none';
   // Browsers send Origin with every unsafe request, so this is some other client, which holds no victim's cookies.
-  if (origin === undefined) return true;
+  if (origin === null) return true;
   // A proxy that ends TLS makes an https page's request look like http. The reverse has no innocent cause.
-  const schemes = exchange.scheme === 'https' ? ['https'] : ['http', 'https'];
-  return schemes.some((scheme) => originOf(`${scheme}://${exchange.host}`) === origin);
+  const schemes = req.env['wsgi.url_scheme'] === 'https' ? ['https'] : ['http', 'https'];
+  return schemes.some((scheme) => originOf(`${scheme}://${req.env.HTTP_HOST}`) === origin);
 }
 
 function originOf(url: string): string | undefined {

@@ -1,9 +1,9 @@
 import { isStream, type Source, sourceOf } from '../http/chunks.js';
-import { Content, streamed } from '../http/content.js';
 import { isHtml } from '../http/html.js';
 import { stringifyJson } from '../http/json.js';
 import { quote } from '../http/quote.js';
 import { Reply } from '../http/reply.js';
+import { Content, streamed } from '../request/content.js';
 
 /** A value with `data` and no keys but these. Any other value is the data of an unnamed event. */
 export interface ServerEvent {
@@ -39,7 +39,7 @@ export function events(
     const stream = typeof source === 'function' ? source(stopper.signal) : source;
     if (!isStream(stream)) throw new TypeError('events() takes an async iterable, or a function that gives one');
     const items = sourceOf(stream);
-    const closing = exchange.lifetime?.closing;
+    const { closing } = exchange;
     const stop = async (): Promise<void> => {
       closing?.removeEventListener('abort', stop);
       if (stopper.signal.aborted) return;

@@ -2,11 +2,11 @@ import { constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { contentType } from 'mime-types';
-import { BYTES_TYPE, streamed } from '../http/content.js';
 import { NotFound } from '../http/errors.js';
-import type { Exchange } from '../http/exchange.js';
 import { HeaderMap } from '../http/header-map.js';
 import { Reply } from '../http/reply.js';
+import { BYTES_TYPE, streamed } from '../request/content.js';
+import type { Request } from '../request/request.js';
 import { isFresh, rangeOf, type Version } from './conditions.js';
 
 export interface Delivery {
@@ -24,7 +24,7 @@ const SMALL = 65_536;
 const FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
 export async function fileReply(
-  exchange: Exchange,
+  req: Request,
   status: number | undefined,
   path: string,
   name: string,
@@ -45,19 +45,19 @@ export async function fileReply(
 
     let range: [start: number, end: number] | undefined;
     // An error page or the answer to a POST is no version of the resource, and is sent whole.
-    if (reply.status === 200 && (exchange.method === 'GET' || exchange.method === 'HEAD')) {
+    if (reply.status === 200 && (req.method === 'GET' || req.method === 'HEAD')) {
       const version: Version = {
         etag: `"${size.toString(36)}-${Math.round(mtimeMs * 1000).toString(36)}"`,
         modified: Math.floor(Math.min(mtimeMs, Date.now()) / 1000) * 1000,
       };
       reply.headers.set('etag', version.etag);
       reply.headers.set('last-modified', new Date(version.modified).toUTCString());
-      if (isFresh(exchange, version)) {
+      if (isFresh(req, version)) {
         reply.status = 304;
         return reply;
       }
       reply.headers.set('accept-ranges', 'bytes');
-      range = rangeOf(exchange, version, size);
+      range = rangeOf(req, version, size);
     }
     const [start, end] = range ?? [0, size - 1];
     if (range) {
@@ -71,7 +71,7 @@ export async function fileReply(
     const length = end - start + 1;
     streaming = length > SMALL;
     reply.body = streaming
-      ? streamed(exchange, handle.createReadStream({ start, end }))
+      ? streamed(req, handle.createReadStream({ start, end }))
       : await readAt(handle, start, length);
     reply.length = length;
     return reply;

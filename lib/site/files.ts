@@ -1,9 +1,9 @@
 import { realpath, stat } from 'node:fs/promises';
 import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Content } from '../http/content.js';
 import { Forbidden, NotFound, Redirect } from '../http/errors.js';
-import type { Request } from '../http/request.js';
+import { Content } from '../request/content.js';
+import type { Request } from '../request/request.js';
 import { type Delivery, fileReply } from './file-reply.js';
 
 export interface FileOptions extends Delivery {
@@ -25,13 +25,13 @@ export interface FilesOptions {
 export function file(path: string | URL, options: FileOptions = {}): Content {
   const name = pathOf(path);
   checkMaxAge(options.maxAge);
-  return new Content(async (exchange, status) => {
+  return new Content(async ({ request }, status) => {
     if (options.root === undefined && name.split(/[\\/]/).includes('..')) {
       throw new Forbidden('The path of a file cannot hold ".."');
     }
     return found(async () => {
       const real = options.root === undefined ? await realpath(name) : await within(pathOf(options.root), name);
-      return fileReply(exchange, status, real, basename(name), options);
+      return fileReply(request, status, real, basename(name), options);
     });
   });
 }
@@ -47,7 +47,7 @@ export function files(
   const root = resolve(pathOf(folder));
   checkMaxAge(maxAge);
   return (req, ...captures) =>
-    new Content((exchange, status) =>
+    new Content((_, status) =>
       found(async () => {
         // A file has one spelling, so that a guard on `^assets/private/` cannot be walked around.
         if (/%2f|\/\//i.test(req.path)) throw new NotFound();
@@ -58,14 +58,14 @@ export function files(
         const real = await within(root, name.replace(/\/$/, ''));
         if (!(await stat(real)).isDirectory()) {
           if (name.endsWith('/')) throw new NotFound();
-          return fileReply(exchange, status, real, basename(name), { maxAge });
+          return fileReply(req, status, real, basename(name), { maxAge });
         }
         if (index === false) throw new NotFound();
         const page = await within(root, [name.replace(/\/$/, ''), index].filter(Boolean).join('/'));
         const [, path = '', query] = /^([^?]*)(.*)$/s.exec(req.fullpath) ?? [];
         // Without the slash, the page's relative links would resolve one folder too high.
         if (!path.endsWith('/')) throw new Redirect(`${path}/${query}`, 301);
-        return fileReply(exchange, status, page, index, { maxAge });
+        return fileReply(req, status, page, index, { maxAge });
       }),
     );
 }

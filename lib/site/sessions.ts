@@ -1,7 +1,7 @@
 import { stringifySetCookie } from 'cookie';
 import type { Middleware } from '../app/registry.js';
-import { Request } from '../http/request.js';
-import type { CookieOptions } from '../http/response.js';
+import { Request } from '../request/request.js';
+import type { CookieOptions } from '../request/response.js';
 import { checkSecret, seal, unseal } from './seal.js';
 
 /**
@@ -12,7 +12,7 @@ export interface Session {
   [name: string]: unknown;
 }
 
-declare module '../http/request.js' {
+declare module '../request/request.js' {
   interface Request<Data> {
     /** Needs `use(sessions(...))`. Change it to save it; assign `{}` to end it. */
     session: Session;

@@ -32,11 +32,13 @@ const NAMES = {
   ],
 };
 
-const CORE = ['routing', 'http', 'hosts', 'app'];
+const CORE = ['routing', 'http', 'body', 'request', 'hosts', 'app'];
 const MAY_IMPORT = {
   routing: [],
   http: [],
-  hosts: ['http'],
+  body: ['http'],
+  request: ['http', 'body'],
+  hosts: ['http', 'body', 'request'],
   app: CORE,
   site: CORE,
   api: CORE,
@@ -48,6 +50,16 @@ const MAY_IMPORT = {
 };
 
 const source = (path) => readFileSync(join(ROOT, 'lib', path), 'utf8');
+
+/** Each file of `lib/` with each that it imports, for values or for types. */
+const crossings = readdirSync(join(ROOT, 'lib'), { recursive: true })
+  .filter((path) => path.endsWith('.ts'))
+  .flatMap((path) =>
+    [...source(path).matchAll(/(?:from |import\(|module )'(\.[^']*)'/g)].map(([, target]) => [
+      path,
+      join(dirname(path), target),
+    ]),
+  );
 
 test('each entry exports its released values and types, and nothing else', async () => {
   const entries = Object.keys(MANIFEST.exports).filter((entry) => !entry.endsWith('.json'));
@@ -80,14 +92,6 @@ test('each folder imports only what the layout allows', () => {
     readdirSync(join(ROOT, 'lib')).filter((name) => !name.includes('.')),
     Object.keys(MAY_IMPORT).sort(),
   );
-  const crossings = readdirSync(join(ROOT, 'lib'), { recursive: true })
-    .filter((path) => path.endsWith('.ts'))
-    .flatMap((path) =>
-      [...source(path).matchAll(/(?:from |import\(|module )'(\.[^']*)'/g)].map(([, target]) => [
-        path,
-        join(dirname(path), target),
-      ]),
-    );
   const allowed = ([path, target]) =>
     [path.split('/')[0], ...MAY_IMPORT[path.split('/')[0]]].some((name) => `${target}/`.startsWith(`${name}/`));
   assert.ok(crossings.length > 200);
@@ -95,6 +99,19 @@ test('each folder imports only what the layout allows', () => {
     crossings.filter((crossing) => !allowed(crossing)),
     [],
   );
+});
+
+test('no import runs in a circle, bar the types between the exchange and its public face', () => {
+  let left = crossings
+    .map(([path, target]) => [path, target.replace(/\.js$/, '.ts')])
+    .filter((crossing) => crossing.join() !== 'request/request.ts,request/exchange.ts');
+  for (let before; left.length !== before; ) {
+    before = left.length;
+    const [importers, imported] = [0, 1].map((end) => new Set(left.map((crossing) => crossing[end])));
+    left = left.filter(([path, target]) => importers.has(target) && imported.has(path));
+  }
+  assert.deepEqual(left, []);
+  assert.match(source('request/request.ts'), /^import type \{ Exchange \}/m);
 });
 
 test('importing the core loads two packages, and no add-on', async () => {

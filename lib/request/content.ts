@@ -1,9 +1,9 @@
-import { bytesOf, Chunks, isStream } from './chunks.js';
+import { bytesOf, Chunks, isStream } from '../http/chunks.js';
+import { HeaderMap } from '../http/header-map.js';
+import { isHtml } from '../http/html.js';
+import { JSON_TYPE, stringifyJson } from '../http/json.js';
+import { HTML_TYPE, Reply } from '../http/reply.js';
 import type { Exchange } from './exchange.js';
-import { HeaderMap } from './header-map.js';
-import { isHtml } from './html.js';
-import { JSON_TYPE, stringifyJson } from './json.js';
-import { HTML_TYPE, Reply } from './reply.js';
 
 export const BYTES_TYPE = 'application/octet-stream';
 
@@ -66,10 +66,10 @@ export function toReply(
 }
 
 /** Ties a stream's life to the request's: it is stopped if the client leaves, or if it is never sent. */
-export function streamed(exchange: Exchange, stream: AsyncIterable<unknown>): Chunks {
+export function streamed(request: Pick<Exchange, 'onFinish'>, stream: AsyncIterable<unknown>): Chunks {
   if (stream instanceof Chunks) return stream;
   const chunks = new Chunks(stream);
-  exchange.onFinish(() => void chunks.cancel());
+  request.onFinish(() => void chunks.cancel());
   return chunks;
 }
 

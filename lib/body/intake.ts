@@ -1,28 +1,28 @@
 import { pipeline, Readable } from 'node:stream';
-import { BadRequest, HTTPError, isHTTPError } from './errors.js';
-import type { Exchange } from './exchange.js';
-import { overLimit } from './limits.js';
-import { quote } from './quote.js';
+import { BadRequest, HTTPError, isHTTPError } from '../http/errors.js';
+import { overLimit } from '../http/limits.js';
+import { quote } from '../http/quote.js';
+import type { BodySource } from './source.js';
 
 type SizeLimit = 'body' | 'upload';
 
 /** The body's bytes as they arrive, inflated and held to a limit. Stopping early leaves the connection usable. */
-export async function* intake(exchange: Exchange, limit: SizeLimit): AsyncGenerator<Buffer> {
-  const coding = codingOf(exchange);
-  refuseDeclared(exchange, limit);
+export async function* intake(source: BodySource, limit: SizeLimit): AsyncGenerator<Buffer> {
+  const coding = codingOf(source);
+  refuseDeclared(source, limit);
   // Compressed bytes are counted too, as a stream can go on for ever while inflating to nothing.
-  const sent = counted(arriving(exchange), exchange, limit);
-  yield* coding ? counted(inflated(sent, coding), exchange, limit) : sent;
+  const sent = counted(arriving(source), source, limit);
+  yield* coding ? counted(inflated(sent, coding), source, limit) : sent;
 }
 
-/** Equals joining `intake(exchange, 'body')`. The usual body skips the generators, which cost several microseconds. */
-export function collect<Result>(exchange: Exchange, use: (bytes: Buffer) => Result): Promise<Result> {
-  const declared = Number(exchange.header('content-length'));
-  if (!(declared <= exchange.limits.body) || exchange.header('content-encoding') !== undefined) {
-    return join(intake(exchange, 'body')).then(use);
+/** Equals joining `intake(source, 'body')`. The usual body skips the generators, which cost several microseconds. */
+export function collect<Result>(source: BodySource, use: (bytes: Buffer) => Result): Promise<Result> {
+  const declared = Number(source.header('content-length'));
+  if (!(declared <= source.limits.body) || source.header('content-encoding') !== undefined) {
+    return join(intake(source, 'body')).then(use);
   }
   return new Promise((resolve, reject) => {
-    const input = exchange.input();
+    const input = source.input();
     if (input.destroyed) throw cutShort();
     const chunks: Buffer[] = [];
     let size = 0;
@@ -43,18 +43,18 @@ export function collect<Result>(exchange: Exchange, use: (bytes: Buffer) => Resu
   });
 }
 
-async function join(source: AsyncIterable<Buffer>): Promise<Buffer> {
-  const chunks = [];
-  for await (const chunk of source) chunks.push(chunk);
-  return Buffer.concat(chunks);
+async function join(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
+  const all = [];
+  for await (const chunk of chunks) all.push(chunk);
+  return Buffer.concat(all);
 }
 
 function cutShort(): HTTPError {
   return new BadRequest('The body was cut short');
 }
 
-function codingOf(exchange: Exchange): string | undefined {
-  const coding = exchange.header('content-encoding')?.trim().toLowerCase();
+function codingOf(source: BodySource): string | undefined {
+  const coding = source.header('content-encoding')?.trim().toLowerCase();
   if (!coding || coding === 'identity') return undefined;
   if (/^(?:(?:x-)?gzip|deflate|br)$/.test(coding)) return coding;
   const headers = { 'accept-encoding': 'gzip, deflate, br' };
@@ -63,12 +63,12 @@ function codingOf(exchange: Exchange): string | undefined {
   });
 }
 
-function refuseDeclared(exchange: Exchange, limit: SizeLimit): void {
-  if (Number(exchange.header('content-length')) > exchange.limits[limit]) throw overLimit(limit, exchange.limits);
+function refuseDeclared(source: BodySource, limit: SizeLimit): void {
+  if (Number(source.header('content-length')) > source.limits[limit]) throw overLimit(limit, source.limits);
 }
 
-async function* arriving(exchange: Exchange): AsyncGenerator<Buffer> {
-  const input = exchange.input();
+async function* arriving(source: BodySource): AsyncGenerator<Buffer> {
+  const input = source.input();
   try {
     yield* input.iterator({ destroyOnReturn: false });
   } catch {
@@ -78,18 +78,18 @@ async function* arriving(exchange: Exchange): AsyncGenerator<Buffer> {
   if ('aborted' in input && input.aborted === true) throw cutShort();
 }
 
-async function* counted(source: AsyncIterable<Buffer>, exchange: Exchange, limit: SizeLimit): AsyncGenerator<Buffer> {
+async function* counted(chunks: AsyncIterable<Buffer>, source: BodySource, limit: SizeLimit): AsyncGenerator<Buffer> {
   let size = 0;
-  for await (const chunk of source) {
+  for await (const chunk of chunks) {
     size += chunk.length;
-    if (size > exchange.limits[limit]) throw overLimit(limit, exchange.limits);
+    if (size > source.limits[limit]) throw overLimit(limit, source.limits);
     yield chunk;
   }
 }
 
-async function* inflated(source: AsyncGenerator<Buffer>, coding: string): AsyncGenerator<Buffer> {
+async function* inflated(chunks: AsyncGenerator<Buffer>, coding: string): AsyncGenerator<Buffer> {
   const zlib = await import('node:zlib');
-  const first = await source.next();
+  const first = await chunks.next();
   if (first.done) return;
   // Some clients send "deflate" without its zlib wrapper (RFC 9110, 8.4.1.2), whose first byte ends in 8.
   const bare = coding === 'deflate' && ((first.value[0] ?? 0) & 15) !== 8;
@@ -97,7 +97,7 @@ async function* inflated(source: AsyncGenerator<Buffer>, coding: string): AsyncG
     coding === 'br' ? zlib.createBrotliDecompress() : bare ? zlib.createInflateRaw() : zlib.createUnzip();
   inflater.write(first.value);
   try {
-    yield* pipeline(Readable.from(source), inflater, () => {});
+    yield* pipeline(Readable.from(chunks), inflater, () => {});
   } catch (cause) {
     if (isHTTPError(cause)) throw cause;
     throw new BadRequest(`The body is not valid ${coding}: ${cause instanceof Error ? cause.message : cause}`);

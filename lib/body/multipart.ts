@@ -2,29 +2,29 @@ import { File } from 'node:buffer';
 import type { EventEmitter } from 'node:events';
 import type { Readable } from 'node:stream';
 import { Busboy, type BusboyInstance } from '@fastify/busboy';
-import { decode, sniff } from './charset.js';
-import { BadRequest } from './errors.js';
-import type { Exchange } from './exchange.js';
+import { decode, sniff } from '../http/charset.js';
+import { BadRequest } from '../http/errors.js';
+import { overLimit } from '../http/limits.js';
+import { quote } from '../http/quote.js';
 import { intake } from './intake.js';
-import { overLimit } from './limits.js';
 import { addField, emptyParams, type Params } from './params.js';
-import { quote } from './quote.js';
+import type { BodySource } from './source.js';
 import { UploadStore } from './upload-store.js';
 
 type PartHeaders = Record<string, string[] | undefined>;
 
 /** Reads a multipart/form-data body. This module is loaded on the first upload. */
-export async function parseMultipart(exchange: Exchange): Promise<Params> {
-  const { limits } = exchange;
+export async function parseMultipart(source: BodySource): Promise<Params> {
+  const { limits } = source;
   const fields = emptyParams();
   const store = new UploadStore();
-  const parser = parserFor(exchange);
+  const parser = parserFor(source);
   const streams = new Set<Readable>();
   // Parts are taken one after another, which keeps their order and holds at most one file open.
   let queue: Promise<void> = Promise.resolve();
   let textSize = 0;
 
-  exchange.cleanUp(async () => {
+  source.cleanUp(async () => {
     await queue.catch(() => {});
     await store.remove();
   });
@@ -73,7 +73,7 @@ export async function parseMultipart(exchange: Exchange): Promise<Params> {
       checkClaimed();
       resolve(queue);
     });
-    feed(exchange, parser).catch(reject);
+    feed(source, parser).catch(reject);
   });
 
   try {
@@ -86,13 +86,13 @@ export async function parseMultipart(exchange: Exchange): Promise<Params> {
   }
 }
 
-function parserFor(exchange: Exchange): BusboyInstance {
+function parserFor(source: BodySource): BusboyInstance {
   try {
     const headers = {
-      'content-type': (exchange.header('content-type') ?? '').replace(/^[^;]*/, 'multipart/form-data'),
+      'content-type': (source.header('content-type') ?? '').replace(/^[^;]*/, 'multipart/form-data'),
     };
     // Fields are taken as bytes too: busboy's decoding replaces what it cannot read, and knows few charsets.
-    return new Busboy({ headers, isPartAFile: () => true, limits: { parts: exchange.limits.fields } });
+    return new Busboy({ headers, isPartAFile: () => true, limits: { parts: source.limits.fields } });
   } catch (cause) {
     throw malformed(cause);
   }
@@ -104,10 +104,10 @@ function onPartHeaders(parser: BusboyInstance, listener: (headers: PartHeaders) 
   inner?.on('part', (part: EventEmitter) => part.prependListener('header', listener));
 }
 
-async function feed(exchange: Exchange, parser: BusboyInstance): Promise<void> {
+async function feed(source: BodySource, parser: BusboyInstance): Promise<void> {
   let wake = (): void => {};
   parser.on('drain', () => wake()).on('close', () => wake());
-  for await (const chunk of intake(exchange, 'upload')) {
+  for await (const chunk of intake(source, 'upload')) {
     if (parser.destroyed) return;
     try {
       if (!parser.write(chunk)) await new Promise<void>((resolve) => (wake = resolve));

@@ -1,4 +1,4 @@
-import type { Exchange } from './exchange.js';
+import type { Client } from './client.js';
 
 /** WSGI's view of a request (PEP 3333). Other keys may be added. */
 export interface Env {
@@ -17,16 +17,26 @@ export interface Env {
   [key: string]: unknown;
 }
 
-export function envOf(exchange: Exchange): Env {
+/** What `env` is made from. */
+interface Facts {
+  readonly method: string;
+  readonly query: string;
+  readonly client: Client;
+  readonly scope: { readonly path: string; readonly mount: string };
+  header(name: string): string | undefined;
+  protocol(): string;
+}
+
+export function envOf(facts: Facts, headers: Iterable<[string, string]>): Env {
   const env: Env = {
-    REQUEST_METHOD: exchange.method,
-    QUERY_STRING: exchange.query,
-    CONTENT_TYPE: exchange.header('content-type') ?? '',
-    CONTENT_LENGTH: exchange.header('content-length') ?? '',
-    SERVER_PROTOCOL: exchange.protocol(),
-    ...placeOf(exchange),
+    REQUEST_METHOD: facts.method,
+    QUERY_STRING: facts.query,
+    CONTENT_TYPE: facts.header('content-type') ?? '',
+    CONTENT_LENGTH: facts.header('content-length') ?? '',
+    SERVER_PROTOCOL: facts.protocol(),
+    ...placeOf(facts),
   };
-  for (const [name, value] of exchange.request.headers) {
+  for (const [name, value] of headers) {
     // X_User would land on the same key as X-User, and so slip past a proxy that strips only the latter.
     if (name.includes('_') || name === 'content-type' || name === 'content-length') continue;
     env[`HTTP_${name.toUpperCase().replaceAll('-', '_')}`] ??= value;
@@ -40,15 +50,15 @@ type Place = Pick<
 > & { HTTP_HOST: string };
 
 /** The keys that a mount or a proxy changes. */
-export function placeOf(exchange: Exchange): Place {
-  const { host, scheme } = exchange;
+export function placeOf({ client, scope }: Facts): Place {
+  const { ip, host, scheme, prefix } = client;
   const port = /:(\d+)$/.exec(host);
   return {
-    SCRIPT_NAME: exchange.prefix + exchange.scope.mount,
-    PATH_INFO: `/${exchange.scope.path}`,
+    SCRIPT_NAME: prefix + scope.mount,
+    PATH_INFO: `/${scope.path}`,
     SERVER_NAME: host.slice(0, port?.index),
     SERVER_PORT: port?.[1] ?? (scheme === 'https' ? '443' : '80'),
-    REMOTE_ADDR: exchange.ip,
+    REMOTE_ADDR: ip,
     HTTP_HOST: host,
     'wsgi.url_scheme': scheme,
   };

@@ -1,11 +1,12 @@
 import { performance } from 'node:perf_hooks';
 import type { Readable } from 'node:stream';
-import { Body } from './body.js';
+import { Body } from '../body/body.js';
+import type { BodySource } from '../body/source.js';
+import type { HeaderMap } from '../http/header-map.js';
+import { DEFAULT_LIMITS, type Limits } from '../http/limits.js';
+import type { Reply } from '../http/reply.js';
+import type { Client } from './client.js';
 import { type Env, placeOf } from './env.js';
-import type { HeaderSource } from './header-map.js';
-import { DEFAULT_LIMITS, type Limits } from './limits.js';
-import type { Params } from './params.js';
-import type { Reply } from './reply.js';
 import { type Finish, Request, type UrlArgument, type UrlTarget } from './request.js';
 import { requestId } from './request-id.js';
 import type { ResponseDraft } from './response.js';
@@ -16,27 +17,22 @@ export interface Scope {
   /** Where the app is mounted within the outermost one: empty, or like `/shop`. */
   readonly mount: string;
   urlFor(target: UrlTarget, values: UrlArgument[]): string;
-  report(exchange: Exchange, what: string, failure: unknown): void;
+  report(what: string, failure: unknown): void;
 }
 
-/** What a proxy says the client asked for. */
-export interface Forwarded {
-  ip?: string;
-  scheme?: string;
-  host?: string;
-  prefix?: string;
-}
-
-/** What a server that shuts down gracefully shares with each of its requests. */
-export interface Lifetime {
-  readonly closing: AbortSignal;
-  waitFor(work: Promise<unknown>): void;
+/** What a request keeps of the route that matched. */
+export interface Matched {
+  readonly source: string;
+  /** Each group's name, or `undefined` if it has none. */
+  readonly groups: readonly (string | undefined)[];
+  /** Whether errors are problem documents for any client that does not ask for HTML. */
+  readonly isApi: boolean;
 }
 
 const NO_CAPTURES: readonly (string | undefined)[] = [];
 
 /** One request and its response. Each host extends it; `Request` is its public face. */
-export abstract class Exchange {
+export abstract class Exchange implements BodySource {
   readonly request: Request = new Request(this);
   readonly started = performance.now();
   readonly method: string;
@@ -45,26 +41,17 @@ export abstract class Exchange {
   readonly query: string;
   limits: Limits = DEFAULT_LIMITS;
   scope!: Scope;
-  /** The route that matched, with its captures. */
-  route: { source: string; names: readonly (string | undefined)[] } | undefined;
+  route: Matched | undefined;
   routeMount = '';
   captures = NO_CAPTURES;
   draft: ResponseDraft | undefined;
   reply: Reply | undefined;
   env: Env | undefined;
-  params: Params | undefined;
-  forwarded: Forwarded | undefined;
-  lifetime: Lifetime | undefined;
-  /** Runs an `onFinish` hook in the request's asynchronous context, which the socket's events do not have. */
-  inContext: ((hook: () => unknown) => unknown) | undefined;
-  /** Whether errors are problem documents for any client that does not ask for HTML. */
-  isApi = false;
-  /** Whether the response carries `X-Request-Id`. */
-  echoesId = false;
   /** Bytes of the body handed to the connection so far. */
   sent = 0;
   outcome: Finish | undefined;
   #id: string | undefined;
+  #client: Client | undefined;
   #body: Body | undefined;
   #aborter: AbortController | undefined;
   #hooks: ((outcome: Finish) => unknown)[] | undefined;
@@ -78,19 +65,17 @@ export abstract class Exchange {
     this.query = mark < 0 ? '' : target.slice(mark + 1);
   }
 
-  /** One request header, by its lower-case name. */
   abstract header(name: string): string | undefined;
-  abstract headers(): HeaderSource;
+  abstract headers(): HeaderMap;
   abstract protocol(): string;
   /** The path and query that reached the host, its mount prefix included. */
   abstract fullTarget(): string;
-  /** The connection as the host sees it, whatever a proxy says. */
-  abstract direct(): Required<Forwarded>;
+  /** The client as the host sees it, whatever a proxy says. */
+  abstract direct(): Client;
   /** Whether the host takes back a request that matches no route. */
   abstract get fallsThrough(): boolean;
   abstract hasBody(): boolean;
-  /** The body, if the host has read it already. `type` is given if it is no longer what the header says. */
-  abstract hostBody(): { bytes: Buffer; type?: string } | undefined;
+  abstract hostBody(): ReturnType<BodySource['hostBody']>;
   abstract input(): Readable;
   /** Arranges for `finish` to be called. A request that nobody waits on does not pay for it. */
   protected abstract watch(): void;
@@ -101,20 +86,23 @@ export abstract class Exchange {
     return this.#id;
   }
 
-  get ip(): string {
-    return this.forwarded?.ip ?? this.direct().ip;
+  get client(): Client {
+    return this.#client ?? this.direct();
   }
 
-  get scheme(): string {
-    return this.forwarded?.scheme ?? this.direct().scheme;
+  set client(client: Client) {
+    this.#client = client;
+    if (this.env) this.enter(this.scope);
   }
 
-  get host(): string {
-    return this.forwarded?.host ?? this.direct().host;
+  /** The start of the client's prefix, which was taken off before the request reached the host. */
+  get outerPrefix(): string {
+    return this.#client?.prefix.slice(0, this.#client.prefix.length - this.direct().prefix.length) ?? '';
   }
 
-  get prefix(): string {
-    return (this.forwarded?.prefix ?? '') + this.direct().prefix;
+  /** Aborts when the host begins to shut down, if it is one that tells. */
+  get closing(): AbortSignal | undefined {
+    return undefined;
   }
 
   get body(): Body {
@@ -169,35 +157,36 @@ export abstract class Exchange {
     else this.onFinish(() => {});
   }
 
+  /** Is given the work that outlasts the response. A host that shuts down gracefully waits for it. */
+  protected waitFor(_work: Promise<unknown>): void {}
+
   protected finish(status: number, aborted: boolean): void {
     if (this.outcome) return;
     this.outcome = { status, bytes: this.sent, aborted, ms: performance.now() - this.started };
     const pending = this.#settle(this.#hooks ?? [], this.outcome);
     if (!this.#cleanUp) return;
     const released = Promise.resolve(pending).then(() => this.#release());
-    this.lifetime?.waitFor(released);
+    this.waitFor(released);
   }
 
   #settle(hooks: ((outcome: Finish) => unknown)[], outcome: Finish): Promise<unknown> | undefined {
-    const report = (failure: unknown): void => this.scope.report(this, 'an onFinish hook failed', failure);
+    const report = (failure: unknown): void => this.scope.report('an onFinish hook failed', failure);
     let pending: Promise<unknown> | undefined;
     for (const hook of hooks) {
       try {
-        const result = this.inContext ? this.inContext(() => hook(outcome)) : hook(outcome);
+        const result = hook(outcome);
         if (result instanceof Promise) pending = Promise.all([pending, result.catch(report)]);
       } catch (failure) {
         report(failure);
       }
     }
-    if (pending) this.lifetime?.waitFor(pending);
+    if (pending) this.waitFor(pending);
     return pending;
   }
 
   #release(): void {
     if (!this.#cleanUp || --this.#cleanUp.waits !== 0) return;
-    const done = this.#cleanUp
-      .task()
-      .catch((failure) => this.scope.report(this, 'its uploads were not removed', failure));
-    this.lifetime?.waitFor(done);
+    const done = this.#cleanUp.task().catch((failure) => this.scope.report('its uploads were not removed', failure));
+    this.waitFor(done);
   }
 }

@@ -1,7 +1,7 @@
-import { decode, sniff } from './charset.js';
-import { BadRequest } from './errors.js';
-import { type Limits, overLimit } from './limits.js';
-import { quote } from './quote.js';
+import { decode, sniff } from '../http/charset.js';
+import { BadRequest } from '../http/errors.js';
+import { type Limits, overLimit } from '../http/limits.js';
+import { quote } from '../http/quote.js';
 
 export type Param = string | File | Param[] | Params;
 

@@ -1,8 +1,8 @@
-import { decodeBody, isJsonType, mediaType } from './charset.js';
-import type { Exchange } from './exchange.js';
+import { decodeBody, isJsonType, mediaType } from '../http/charset.js';
 import { collect, intake } from './intake.js';
 import { parseJson } from './json.js';
 import { type Params, parseForm } from './params.js';
+import type { BodySource } from './source.js';
 
 export const FORM_TYPE = 'application/x-www-form-urlencoded';
 
@@ -15,13 +15,13 @@ export class Body {
   fields: Params | undefined;
   /** The client's fault that a handler's own reading has met. */
   refusal: unknown;
-  readonly #exchange: Exchange;
+  readonly #source: BodySource;
   #bytes: Buffer | Promise<Buffer> | undefined;
   #parsing: Promise<void> | undefined;
   #takenBy: string | undefined;
 
-  constructor(exchange: Exchange) {
-    this.#exchange = exchange;
+  constructor(source: BodySource) {
+    this.#source = source;
   }
 
   /** Decodes JSON and forms into `data`, and leaves other types unread. */
@@ -33,7 +33,7 @@ export class Body {
   async bytes(): Promise<Buffer> {
     if (this.#known() === undefined) {
       this.#take('bytes()');
-      this.#bytes = collect(this.#exchange, (bytes) => bytes);
+      this.#bytes = collect(this.#source, (bytes) => bytes);
     }
     return Promise.resolve(this.#bytes ?? NO_BYTES).catch((failure) => this.#refuse(failure));
   }
@@ -49,7 +49,7 @@ export class Body {
     if (known !== undefined) return yield known;
     this.#take('stream()');
     try {
-      yield* intake(this.#exchange, 'body');
+      yield* intake(this.#source, 'body');
     } catch (failure) {
       this.#refuse(failure);
     }
@@ -61,7 +61,7 @@ export class Body {
   }
 
   #start(): Promise<void> | undefined {
-    const exchange = this.#exchange;
+    const source = this.#source;
     const contentType = this.#contentType();
     const type = contentType === 'application/json' ? contentType : mediaType(contentType);
     if (type === 'multipart/form-data') return this.#parseMultipart();
@@ -69,33 +69,31 @@ export class Body {
     const use = (bytes: Buffer): void => {
       this.#bytes = bytes;
       if (bytes.length === 0) return;
-      if (type === FORM_TYPE) this.#setFields(parseForm(bytes, contentType, exchange.limits));
-      else this.data = parseJson(decodeBody(bytes, contentType), exchange.limits);
+      if (type === FORM_TYPE) this.#setFields(parseForm(bytes, contentType, source.limits));
+      else this.data = parseJson(decodeBody(bytes, contentType), source.limits);
     };
     if (this.#known() !== undefined) return this.bytes().then(use);
     this.#take('its parser, which failed');
-    return collect(exchange, use);
+    return collect(source, use);
   }
 
   async #parseMultipart(): Promise<void> {
     this.#take('the multipart parser (its fields are in req.params)');
     const { parseMultipart } = await import('./multipart.js');
-    this.#setFields(await parseMultipart(this.#exchange));
+    this.#setFields(await parseMultipart(this.#source));
   }
 
   #setFields(fields: Params): void {
     this.fields = fields;
     this.data = fields;
-    this.#exchange.params = undefined;
   }
 
   #contentType(): string | undefined {
-    return (this.#takenBy === undefined && this.#exchange.hostBody()?.type) || this.#exchange.header('content-type');
+    return (this.#takenBy === undefined && this.#source.hostBody()?.type) || this.#source.header('content-type');
   }
 
   #known(): Buffer | Promise<Buffer> | undefined {
-    if (this.#takenBy === undefined)
-      this.#bytes ??= this.#exchange.hasBody() ? this.#exchange.hostBody()?.bytes : NO_BYTES;
+    if (this.#takenBy === undefined) this.#bytes ??= this.#source.hasBody() ? this.#source.hostBody()?.bytes : NO_BYTES;
     return this.#bytes;
   }
 

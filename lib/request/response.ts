@@ -1,7 +1,8 @@
 import { stringifySetCookie } from 'cookie';
-import { checkStatus } from './errors.js';
-import type { Exchange } from './exchange.js';
-import { HeaderMap } from './header-map.js';
+import { checkStatus } from '../http/errors.js';
+import { HeaderMap } from '../http/header-map.js';
+import type { Reply } from '../http/reply.js';
+import type { Client } from './client.js';
 
 export interface CookieOptions {
   /** In seconds. */
@@ -15,30 +16,35 @@ export interface CookieOptions {
   partitioned?: boolean;
 }
 
+interface Owner {
+  readonly client: Client;
+  readonly reply: Reply | undefined;
+}
+
 /** `req.response`: what is said about the response ahead of its body. After `await next()`, it changes the Reply. */
 export class ResponseDraft {
   /** @internal */
   earlyStatus: number | undefined;
   /** @internal */
   readonly earlyHeaders = new HeaderMap();
-  readonly #exchange: Exchange;
+  readonly #owner: Owner;
 
   /** @internal */
-  constructor(exchange: Exchange) {
-    this.#exchange = exchange;
+  constructor(owner: Owner) {
+    this.#owner = owner;
   }
 
   get status(): number | undefined {
-    return this.#exchange.reply?.status ?? this.earlyStatus;
+    return this.#owner.reply?.status ?? this.earlyStatus;
   }
 
   set status(status: number) {
     this.earlyStatus = checkStatus(status);
-    if (this.#exchange.reply) this.#exchange.reply.status = status;
+    if (this.#owner.reply) this.#owner.reply.status = status;
   }
 
   get headers(): HeaderMap {
-    return this.#exchange.reply?.headers ?? this.earlyHeaders;
+    return this.#owner.reply?.headers ?? this.earlyHeaders;
   }
 
   /**
@@ -46,7 +52,7 @@ export class ResponseDraft {
    * @example req.response.setCookie('theme', 'dark', { maxAge: 86_400 });
    */
   setCookie(name: string, value: string, options: CookieOptions = {}): void {
-    const { path = '/', httpOnly = true, sameSite = 'lax', secure = this.#exchange.scheme === 'https' } = options;
+    const { path = '/', httpOnly = true, sameSite = 'lax', secure = this.#owner.client.scheme === 'https' } = options;
     const cookie = { ...options, name, value: String(value).toWellFormed(), path, httpOnly, sameSite, secure };
     this.headers.append('set-cookie', stringifySetCookie(cookie));
   }

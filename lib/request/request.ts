@@ -1,11 +1,12 @@
 import { parseCookie } from 'cookie';
+import { emptyParams, type Params, parseFields } from '../body/params.js';
+import { BadRequest } from '../http/errors.js';
+import type { HeaderMap } from '../http/header-map.js';
+import { escapeBytes, withoutLeadingSlashes } from '../http/path.js';
+import { quote } from '../http/quote.js';
+import { HOST } from './client.js';
 import { type Env, envOf } from './env.js';
-import { BadRequest } from './errors.js';
 import type { Exchange } from './exchange.js';
-import { HeaderMap } from './header-map.js';
-import { emptyParams, type Params, parseFields } from './params.js';
-import { escapeBytes, withoutLeadingSlashes } from './path.js';
-import { quote } from './quote.js';
 import { ResponseDraft } from './response.js';
 
 /**
@@ -31,15 +32,15 @@ export type UrlTarget = string | ((...args: never[]) => unknown);
 export type UrlArgument =
   string | number | bigint | undefined | null | URLSearchParams | Readonly<Record<string, unknown>>;
 
-/** A name or an address, and perhaps a port: nothing that could change the rest of a URL. */
-export const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
-
 /** What a handler gets. Each member is worked out when it is first read. */
 export class Request<Data = unknown> {
   /** @internal */
   readonly exchange: Exchange;
   #headers: HeaderMap | undefined;
   #cookies: Record<string, string | undefined> | undefined;
+  #params: Params | undefined;
+  /** The form that `#params` holds. Middleware may read params before the body has been read. */
+  #form: Params | undefined;
   #state: State | undefined;
 
   /** @internal */
@@ -65,28 +66,29 @@ export class Request<Data = unknown> {
   get fullpath(): string {
     // Browsers read /\host as //host.
     const target = withoutLeadingSlashes(this.exchange.fullTarget()).replace(/^\\/, '%5C');
-    return `${this.exchange.forwarded?.prefix ?? ''}/${/[\x80-\xff]/.test(target) ? escapeBytes(target) : target}`;
+    return `${this.exchange.outerPrefix}/${/[\x80-\xff]/.test(target) ? escapeBytes(target) : target}`;
   }
 
   get url(): URL {
-    const { scheme, host } = this.exchange;
+    const { scheme, host } = this.exchange.client;
     const url = `${scheme}://${host}${this.fullpath}`;
     if (!HOST.test(host) || !URL.canParse(url)) throw new BadRequest(`The Host header, ${quote(host)}, is not a host`);
     return new URL(url);
   }
 
   get env(): Env {
-    this.exchange.env ??= envOf(this.exchange);
+    this.exchange.env ??= envOf(this.exchange, this.headers);
     return this.exchange.env;
   }
 
   /** Query and form fields. A form field replaces a query field of the same name. */
   get params(): Params {
-    const { exchange } = this;
-    exchange.params ??= exchange.query
-      ? Object.assign(parseFields(exchange.query, exchange.limits), exchange.body.fields)
-      : (exchange.body.fields ?? emptyParams());
-    return exchange.params;
+    const { query, limits, body } = this.exchange;
+    if (this.#params === undefined || this.#form !== body.fields) {
+      this.#params = query ? Object.assign(parseFields(query, limits), body.fields) : (body.fields ?? emptyParams());
+      this.#form = body.fields;
+    }
+    return this.#params;
   }
 
   /** One field as text: the last if it is repeated, and `undefined` if it is missing, nested or a file. */
@@ -102,7 +104,7 @@ export class Request<Data = unknown> {
   }
 
   get headers(): HeaderMap {
-    this.#headers ??= new HeaderMap(this.exchange.headers());
+    this.#headers ??= this.exchange.headers();
     return this.#headers;
   }
 
@@ -114,7 +116,7 @@ export class Request<Data = unknown> {
 
   /** The client's address, or `''` where the host does not tell. */
   get ip(): string {
-    return this.exchange.ip;
+    return this.exchange.client.ip;
   }
 
   /** A sane `X-Request-Id` from the client, or a new id. */
@@ -131,7 +133,7 @@ export class Request<Data = unknown> {
   get groups(): Record<string, string | undefined> {
     const { route, captures } = this.exchange;
     const groups: Record<string, string | undefined> = Object.create(null);
-    for (const [index, name] of route?.names.entries() ?? []) if (name) groups[name] ??= captures[index];
+    for (const [index, name] of route?.groups.entries() ?? []) if (name) groups[name] ??= captures[index];
     return groups;
   }
 
@@ -169,7 +171,7 @@ export class Request<Data = unknown> {
    * @example throw new Redirect(req.urlFor('page', name, { saved: 1 }));
    */
   urlFor(target: UrlTarget, ...values: UrlArgument[]): string {
-    return this.exchange.prefix + this.exchange.scope.urlFor(target, values);
+    return this.exchange.client.prefix + this.exchange.scope.urlFor(target, values);
   }
 
   /**

@@ -1,0 +1,27 @@
+import type { Limits } from '../http/limits.js';
+import type { Matched } from '../request/exchange.js';
+import type { Pattern } from '../routing/pattern.js';
+import type { Action } from './action.js';
+import type { Run, Traits } from './traits.js';
+
+/** All that depends only on the route, worked out at its first request. */
+export interface Plan extends Matched {
+  readonly traits: Traits;
+  readonly limits: Limits;
+  readonly run: Run;
+  /** The stages that the route needs after the match. `dispatch.ts` picks them. */
+  stages: readonly ((visit: never) => unknown)[] | undefined;
+}
+
+export function planOf({ traits, run }: Action, pattern: Pattern, appLimits: Limits): Plan {
+  return {
+    source: pattern.source,
+    groups: pattern.names,
+    isApi: traits.terms !== undefined,
+    traits,
+    // Inherited, so that a later change to the app's limits shows through.
+    limits: traits.limits ? Object.assign(Object.create(appLimits), traits.limits) : appLimits,
+    run: traits.terms?.around(run) ?? run,
+    stages: undefined,
+  };
+}
