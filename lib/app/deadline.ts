@@ -13,6 +13,7 @@ export function beforeDeadline(visit: Visit, ms: number, work: PromiseLike<unkno
     let late = false;
     const timer = setTimeout(() => {
       late = true;
+      exchange.crashed = true;
       const message = `No answer was ready within the timeout of ${ms} ms`;
       visit.report(`timed out after ${ms} ms`, undefined);
       reject(new HTTPError(503, message));

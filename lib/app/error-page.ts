@@ -34,7 +34,9 @@ export function errorPage(visit: Visit, thrown: unknown, traits?: Traits): Answe
   } catch (fault) {
     return crashPage(visit, fault);
   }
-  return exchange.isAbort(thrown) ? new Reply(499, null) : crashPage(visit, thrown);
+  if (!exchange.isAbort(thrown)) return crashPage(visit, thrown);
+  exchange.crashed = true;
+  return new Reply(499, null);
 }
 
 /** The nearest page for a status, looking outwards from a mounted app. */
@@ -65,6 +67,7 @@ function checked(visit: Visit, error: HTTPError, traits: Traits | undefined): Fa
 }
 
 function crashPage(visit: Visit, thrown: unknown): Answer {
+  visit.exchange.crashed = true;
   visit.report('answered 500', thrown === undefined ? 'undefined was thrown' : thrown);
   const failure = { error: new AppError(undefined, { cause: thrown }), thrown, headers: undefined, traits: undefined };
   return visit.debug ? builtInPage(visit, failure) : ownPage(visit, failure);

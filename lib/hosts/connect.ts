@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { HTTPError, isHTTPError } from '../http/errors.js';
+import { HTTPError, isHTTPError, NotFound } from '../http/errors.js';
 import { Reply } from '../http/reply.js';
 import type { Exchange } from '../request/exchange.js';
 import type { Request } from '../request/request.js';
@@ -22,7 +22,9 @@ export function connect<Req extends IncomingMessage, Res extends ServerResponse>
       let passed = false;
       const onward = (failure?: unknown): void => {
         passed = true;
-        if (failure && failure !== 'route' && failure !== 'router') reject(translated(failure));
+        // In Express, 'router' skips all that is left of the app, and so is a way to refuse.
+        if (failure === 'router') reject(new NotFound());
+        else if (failure && failure !== 'route') reject(translated(failure));
         else resolve(next());
       };
       // The middleware may answer by itself, as cors does for a preflight. The host then has nothing left to write.

@@ -12,6 +12,8 @@ const BRAND = Symbol.for('dewberry.Content');
 
 /** Something to return from a handler that becomes a response once the request is known, such as `json(value)`. */
 export class Content {
+  /** Keeps other objects from fitting this type, whose members are all internal. */
+  declare private readonly isContent: true;
   /** @internal `status` is what the handler, a modifier or an error has asked for. */
   readonly reply: (exchange: Exchange, status: number | undefined) => Reply | Promise<Reply>;
 
@@ -36,6 +38,12 @@ export function isData(value: unknown): boolean {
   if (typeof value !== 'object' || value === null || isPlain(value)) return true;
   const sendable = isHtml(value) || BRAND in value || value instanceof Reply || value instanceof Error;
   return !(sendable || isResponse(value) || value instanceof Blob || isStream(value) || bytesOf(value));
+}
+
+/** Whether a value can only be meant as a response. Text, data and streams may be meant as something else. */
+export function isAnswer(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return isError(value) || isHtml(value) || BRAND in value || value instanceof Reply || isResponse(value);
 }
 
 /** Turns whatever a handler returned into a Reply. `knownType` is the content type that it has set, if any. */
@@ -73,6 +81,11 @@ export function streamed(request: Pick<Exchange, 'onFinish'>, stream: AsyncItera
   return chunks;
 }
 
+/** The tag fits an error from another realm, such as one of Node's own under Jest. */
+function isError(value: object): boolean {
+  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
+}
+
 function isPlain(value: object): boolean {
   const prototype = Object.getPrototypeOf(value);
   return (prototype === Object.prototype || prototype === null || prototype === Array.prototype) && !isStream(value);
@@ -87,10 +100,14 @@ function isResponse(value: unknown): value is Response {
   return Object.prototype.toString.call(value) === '[object Response]';
 }
 
-/** A Reply kept from another request, as a cache would, must not gather this one's headers. */
+/**
+ * A Reply kept from another request, as a cache would, must not gather this one's headers. Nor may it bring that
+ * request's cookies, which middleware further out may have added after it was kept.
+ */
 function copyOf(kept: Reply): Reply {
   const reply = new Reply(kept.status, kept.body);
-  reply.headers.fill(kept.headers);
+  reply.statusText = kept.statusText;
+  reply.headers.fill(kept.headers, /^(?:set-cookie|x-request-id)$/);
   return reply;
 }
 

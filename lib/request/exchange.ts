@@ -44,6 +44,9 @@ export abstract class Exchange implements BodySource {
   route: Matched | undefined;
   routeMount = '';
   captures = NO_CAPTURES;
+  /** Each guard that has let the request in, followed by what it gave. */
+  passes: unknown[] | undefined;
+  crashed = false;
   draft: ResponseDraft | undefined;
   reply: Reply | undefined;
   env: Env | undefined;

@@ -142,6 +142,11 @@ export class Request<Data = unknown> {
     return this.#state;
   }
 
+  /** For middleware, after `next()`: the work was cut short by a fault, a timeout or the client's leaving. */
+  get crashed(): boolean {
+    return this.exchange.crashed;
+  }
+
   get response(): ResponseDraft {
     this.exchange.draft ??= new ResponseDraft(this.exchange);
     return this.exchange.draft;

@@ -75,6 +75,8 @@ export function sessions(options: SessionOptions): Middleware {
     if (!session) return reply;
 
     reply.headers.vary('Cookie');
+    // What a crash leaves behind is half of a change, such as a login whose last check never ran.
+    if (req.crashed) return reply;
     const json = JSON.stringify(session);
     const unchanged = json === opened?.json;
     const now = Math.floor(Date.now() / 1000);
