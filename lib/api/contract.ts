@@ -1,6 +1,7 @@
-import { type Modifier, modifier, traitsOf } from '../app/modifiers.js';
+import { type Modifier, modifier } from '../app/modifier.js';
+import { isRefusal } from '../app/refusal.js';
 import { after } from '../app/thenable.js';
-import type { AnyHandler, Run, Terms, Traits } from '../app/traits.js';
+import type { Run, Terms, Traits } from '../app/traits.js';
 import { parseFields } from '../body/params.js';
 import { type HTTPError, isHTTPError } from '../http/errors.js';
 import type { Request } from '../request/request.js';
@@ -30,7 +31,13 @@ export class Contract implements Terms {
         if (isHTTPError(value)) throw value;
         return formats ? await formats.render(req, value) : value;
       } catch (failure) {
-        if (!isHTTPError(failure) || this.#allows(failure) || failure === req.exchange.body.refusal) throw failure;
+        if (
+          !isHTTPError(failure) ||
+          this.#allows(failure) ||
+          isRefusal(failure) ||
+          failure === req.exchange.body.refusal
+        )
+          throw failure;
         const message = `The handler answered ${failure.status}, and declares only expects(${expected?.join(', ')})`;
         throw new Error(message, { cause: failure });
       }
@@ -62,15 +69,8 @@ export class Contract implements Terms {
 }
 
 export function contractOf(traits: Traits): Contract {
-  const contract = traits.terms instanceof Contract ? traits.terms : new Contract();
-  traits.terms = contract;
-  return contract;
-}
-
-/** Gives a route's handler the modifiers of the function that it stands in for. */
-export function inherit(handler: AnyHandler, original: AnyHandler): Traits {
-  const source = traitsOf(original);
-  return Object.assign(traitsOf(handler), source, { terms: Object.assign(new Contract(), source.terms) });
+  traits.terms ??= new Contract();
+  return traits.terms as Contract; // Nothing else sets it, though it may be from another installed copy.
 }
 
 export function takesQuery(method: string): boolean {
@@ -79,14 +79,17 @@ export function takesQuery(method: string): boolean {
 
 /**
  * Declares the errors that a handler answers with. Any other status from 400 up becomes a logged 500.
- * @example get('^notes/(\\d+)$', expects(404)((req, id) => notes.get(id) ?? new NotFound()));
+ * @example get('^notes/(\\d+)$', expects(404), (req, id) => notes.get(id) ?? new NotFound());
  */
 export function expects(...statuses: number[]): Modifier {
   if (!statuses.every((status) => Number.isInteger(status) && status >= 400 && status <= 999)) {
     throw new RangeError(`expects() takes statuses from 400 to 999; got ${statuses.join(', ')}`);
   }
-  return modifier((traits) => {
-    const contract = contractOf(traits);
-    contract.expected = [...(contract.expected ?? []), ...statuses];
+  return modifier({
+    name: 'expects()',
+    apply(traits) {
+      const contract = contractOf(traits);
+      contract.expected = [...(contract.expected ?? []), ...statuses];
+    },
   });
 }

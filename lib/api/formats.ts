@@ -1,4 +1,5 @@
-import { modifier } from '../app/modifiers.js';
+import { modifier } from '../app/modifier.js';
+import type { Traits } from '../app/traits.js';
 import { mediaType } from '../http/charset.js';
 import { BadRequest, HTTPError, isHTTPError } from '../http/errors.js';
 import { stringifyJson } from '../http/json.js';
@@ -44,13 +45,25 @@ export function formats(given: Readonly<Record<string, Format>> = {}): Formats {
       (_, status) => new Reply(status ?? 200, body, typeof body === 'string' ? `${type}; charset=utf-8` : type),
     );
   };
-  const made: Formats = Object.assign(
-    modifier((traits) => {
-      contractOf(traits).formats = made;
-    }),
-    { byType, negotiate, render },
-  );
+  const made: Formats = Object.assign(modifier({ name: 'formats()', apply: (traits) => useFormats(traits, made) }), {
+    byType,
+    negotiate,
+    render,
+  });
   return made;
+}
+
+export function useFormats(traits: Traits, formats: Formats): void {
+  const endings = extensionsOf(formats).map((extension) => `.${extension}`);
+  contractOf(traits).formats = formats;
+  traits.aliases = (path) => {
+    const own = endings.find((ending) => path.slice(-ending.length).toLowerCase() === ending);
+    return own ? [path.slice(0, -own.length)] : endings.map((ending) => path + ending);
+  };
+}
+
+export function extensionsOf({ byType }: Formats): string[] {
+  return writableTypes(byType).flatMap((type) => byType.get(type)?.extension ?? []);
 }
 
 export function writableTypes(byType: ReadonlyMap<string, Format>): string[] {

@@ -1,5 +1,5 @@
 import Negotiator from 'negotiator';
-import type { Modifier } from '../app/modifiers.js';
+import type { Modifier } from '../app/modifier.js';
 import { mediaType } from '../http/charset.js';
 import { HTTPError } from '../http/errors.js';
 import { quote } from '../http/quote.js';

@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import type { App } from '../app/app.js';
 import type { Route } from '../app/registry.js';
 import { placedRoutes } from '../app/urls.js';
-import { Contract, takesQuery } from './contract.js';
+import { Contract, contractOf, takesQuery } from './contract.js';
 import { readableTypes, writableTypes } from './formats.js';
 import { type PathParameter, templatesOf } from './path-templates.js';
 import { jsonSchemaOf } from './schema.js';
@@ -87,7 +87,7 @@ function operationOf(
   groups: PathParameter[],
   schemas: Json,
 ): Json {
-  const { schema, expected = [], formats, admit } = traits.terms instanceof Contract ? traits.terms : new Contract();
+  const { schema, expected = [], formats, admit } = traits.terms ? contractOf(traits) : new Contract();
   const parameters: Json[] = groups.map(({ name, pattern }) => ({
     name,
     in: 'path',

@@ -1,8 +1,11 @@
+import { Action as Declared } from '../app/action.js';
 import type { App } from '../app/app.js';
+import { standIn } from '../app/decorated.js';
+import { modifier } from '../app/modifier.js';
 import { app as moduleApp } from '../app/module-app.js';
 import type { Request } from '../request/request.js';
-import { contractOf, inherit } from './contract.js';
-import { formats as makeFormats, writableTypes } from './formats.js';
+import { contractOf } from './contract.js';
+import { extensionsOf, formats as makeFormats, useFormats } from './formats.js';
 import type { Formats } from './negotiation.js';
 import { checkUsed, type Requirements, sourceOf } from './template.js';
 
@@ -97,14 +100,17 @@ export function resource<Extra extends string = never>(
     if (!action) continue;
     // The last capture is the extension.
     const handler: Action = (req, ...captures) => action.call(controller, req, ...captures.slice(0, -1));
-    const traits = inherit(handler, action);
-    const contract = contractOf(traits);
-    traits.name = namePrefix + routeName;
-    contract.formats ??= formats;
-    const { byType } = contract.formats;
-    const extensions = writableTypes(byType).flatMap((type) => byType.get(type)?.extension ?? []);
-    const pattern: string = `^${sourceOf(path, requirements)}(?:\\.(?<format>${extensions.join('|')}))?$`;
-    app.route(methods, pattern, handler);
+    const { traits } = new Declared({ handler: standIn(handler, controller, name) }, true);
+    const chosen = contractOf(traits).formats ?? formats;
+    const settings = modifier({
+      name: 'resource()',
+      apply(traits) {
+        traits.name = namePrefix + routeName;
+        useFormats(traits, chosen);
+      },
+    });
+    const pattern: string = `^${sourceOf(path, requirements)}(?:\\.(?<format>${extensionsOf(chosen).join('|')}))?$`;
+    app.route(methods, pattern, settings, handler);
   }
   return { member, collection, pathPrefix, namePrefix, requirements };
 }

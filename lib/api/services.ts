@@ -1,10 +1,12 @@
 import type { App } from '../app/app.js';
+import { standIn } from '../app/decorated.js';
+import { modifier } from '../app/modifier.js';
 import { app as moduleApp } from '../app/module-app.js';
 import { isJsonType, mediaType } from '../http/charset.js';
 import { BadRequest } from '../http/errors.js';
 import { json } from '../request/content.js';
 import type { Request } from '../request/request.js';
-import { type Contract, contractOf, inherit } from './contract.js';
+import { type Contract, contractOf } from './contract.js';
 import { unsupported } from './negotiation.js';
 import { escaped } from './template.js';
 
@@ -38,10 +40,14 @@ export function services<Endpoints extends Record<string, (data: never, req: Req
       return result instanceof Error ? result : json(result);
     };
     const path = [...prefix.split('/'), name].filter(Boolean).join('/');
-    const traits = inherit(handler, work);
-    traits.name ??= path.replaceAll('/', '_');
-    contractOf(traits).admit = admit;
-    app.post(`^${escaped(path)}$`, handler);
+    const settings = modifier({
+      name: 'services()',
+      apply(traits) {
+        traits.name ??= path.replaceAll('/', '_');
+        contractOf(traits).admit = admit;
+      },
+    });
+    app.post(`^${escaped(path)}$`, settings, standIn(handler, endpoints, name));
   }
   return endpoints;
 }

@@ -5,11 +5,15 @@ import { checkLimits, type Limits } from '../http/limits.js';
 import type { Exchange } from '../request/exchange.js';
 import type { UrlArgument, UrlTarget } from '../request/request.js';
 import type { PatternSource } from '../routing/pattern.js';
-import { type AnyVerb, type Before, declare, type ErrorPage, register, type Verb } from './decorators.js';
+import type { Declaration } from './action.js';
+import { declare, leadingModifiers } from './decorators.js';
 import { dispatch } from './dispatch.js';
+import { Coverage, Hook } from './hooks.js';
 import type { Logger } from './log.js';
+import { effectOf } from './modifier.js';
 import { type Middleware, methodsOf, Registry } from './registry.js';
 import { infoOf, placedRoutes, type RouteInfo, urlFor } from './urls.js';
+import type { AnyVerb, Before, ErrorPage, Verb } from './verbs.js';
 
 export interface AppOptions {
   /** Show traces and routes on error pages. Never in production. */
@@ -71,12 +75,25 @@ export function createApp(options: AppOptions = {}): App {
   const route = (methods: string | readonly string[], source: PatternSource, ...rest: unknown[]): unknown => {
     const list = methodsOf(methods);
     const pattern = registry.compile(source);
+    const add = (declaration: Declaration): void => {
+      for (const method of list) registry.addRoute(method, pattern, declaration);
+    };
+    return declare(registry, { title: `${list.join(', ')} ${pattern.source}`, isRoute: true, add }, rest);
+  };
+
+  const before = (...args: unknown[]): unknown => {
+    const coverage = isPattern(args[0]) ? new Coverage(registry.compile(args[0])) : undefined;
+    if (coverage?.doubt) registry.warn(coverage.doubt);
+    const add = (declaration: Declaration): void => void registry.hooks.push(new Hook(declaration, coverage));
+    const registration = { title: `before(${coverage?.pattern.source ?? ''})`, isRoute: false, add };
+    const rest = coverage ? args.slice(1) : args;
+    const guards = leadingModifiers(rest).length === rest.length ? rest.filter((arg) => effectOf(arg)?.gate) : [];
+    // Guards need no handler after them, and so are in force at once, whether or not a decorator is made of the rest.
+    if (guards.length > 0) declare(registry, registration, [...guards, () => {}]);
     return declare(
       registry,
-      (action) => {
-        for (const method of list) registry.addRoute(method, pattern, action);
-      },
-      rest,
+      registration,
+      rest.filter((arg) => !guards.includes(arg)),
     );
   };
 
@@ -99,13 +116,13 @@ export function createApp(options: AppOptions = {}): App {
     error(...args: unknown[]): unknown {
       const given = typeof args[0] === 'function' ? undefined : args.shift();
       const status = given === undefined ? undefined : checkStatus(Number(given));
-      return declare(registry, (action) => registry.addPage(status, action), args);
+      const add = (declaration: Declaration): void => registry.addPage(status, declaration);
+      return declare(registry, { title: `error(${status ?? ''})`, isRoute: false, add }, args);
     },
-    before(...args: unknown[]): unknown {
-      const pattern = isPattern(args[0]) ? registry.compile(args[0]) : undefined;
-      return declare(registry, (action) => registry.addHook(pattern, action), pattern ? args.slice(1) : args);
-    },
-    use(middleware: Middleware): Middleware {
+    before,
+    use(middleware: Middleware, ...more: unknown[]): Middleware {
+      if ([middleware, ...more].some(effectOf))
+        throw new TypeError('use() takes no modifier. To put a guard on every route, write before(theGuard)');
       if (typeof middleware !== 'function' || middleware.length > 2) {
         throw new TypeError(
           'use() takes one (req, next) function. For (req, res, next) middleware, write use(connect(middleware))',
@@ -114,13 +131,15 @@ export function createApp(options: AppOptions = {}): App {
       registry.middleware.push(middleware);
       return middleware;
     },
-    mount(prefix: string, other: App): void {
+    mount(prefix: string, other: App, ...more: unknown[]): void {
+      if ([other, ...more].some(effectOf))
+        throw new TypeError('mount() takes no modifier. To put a guard on a whole app, write other.before(theGuard)');
       if (!(other?.registry instanceof Registry))
         throw new TypeError('mount() takes a prefix and an app from this copy of Dewberry, made by createApp()');
       registry.mount(prefix, other.registry);
     },
     register<Instance extends object>(instance: Instance): Instance {
-      register(registry, instance);
+      registry.audit.register(instance);
       return instance;
     },
     urlFor: (target: UrlTarget, ...values: UrlArgument[]): string => urlFor([{ registry, mount: '' }], target, values),

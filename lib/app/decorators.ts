@@ -1,109 +1,61 @@
-import type { HTTPError } from '../http/errors.js';
-import type { Request } from '../request/request.js';
-import type { Captures } from '../routing/captures.js';
-import type { PatternSource } from '../routing/pattern.js';
-import { type Action, actionOf } from './action.js';
-import { decorated } from './modifiers.js';
+import type { Declaration } from './action.js';
+import { decoratedHandler } from './decorated.js';
+import { Layer, ledger } from './layers.js';
+import { effectOf } from './modifier.js';
 import type { Registry } from './registry.js';
-import type { AnyHandler } from './traits.js';
 
-/** A function that answers a request. `Args` are the pattern's captures. */
-export type Handler<Args extends readonly unknown[] = string[]> = (req: Request, ...args: Args) => unknown;
-
-/** A method may declare the `Request<Data>` that `clean` gives it. */
-type Method<Args extends readonly unknown[]> = (req: Request<never>, ...args: Args) => unknown;
-
-/** Registers a handler, as a decorator of either kind or as a call, and gives the same handler back. */
-export interface Decorator<Args extends readonly unknown[]> {
-  <Declared extends Method<Args>>(method: Declared, context: ClassMethodDecoratorContext): Declared;
-  <Declared extends Method<Args>>(
-    target: object,
-    key: string | symbol,
-    descriptor: TypedPropertyDescriptor<Declared>,
-  ): void;
-  <Given extends Handler<Args>>(handler: Given): Given;
-}
-
-/** `get`, `post` and their like. */
-export interface Verb {
-  <const Source extends PatternSource>(pattern: Source): Decorator<Captures<Source>>;
-  <const Source extends PatternSource>(pattern: Source, handler: Handler<Captures<Source>>): Handler<Captures<Source>>;
-}
-
-export interface AnyVerb {
-  <const Source extends PatternSource>(
-    methods: string | readonly string[],
-    pattern: Source,
-  ): Decorator<Captures<Source>>;
-  <const Source extends PatternSource>(
-    methods: string | readonly string[],
-    pattern: Source,
-    handler: Handler<Captures<Source>>,
-  ): Handler<Captures<Source>>;
-}
-
-export interface ErrorPage {
-  (status?: number): Decorator<[error: HTTPError]>;
-  (status: number, handler: Handler<[error: HTTPError]>): Handler<[error: HTTPError]>;
-  (handler: Handler<[error: HTTPError]>): Handler<[error: HTTPError]>;
-}
-
-export interface Before extends Verb, Decorator<[]> {
-  (): Decorator<[]>;
+/** A call of `get`, `before`, `error` or the like, as far as its pattern or status. */
+export interface Registration {
+  /** For messages, such as `GET ^notes$`. */
+  readonly title: string;
+  readonly isRoute: boolean;
+  add(declaration: Declaration): void;
 }
 
 /**
- * Makes the function that stands after `@`, or calls it at once if the handler is already given in `rest`.
+ * Makes the function that stands after `@`, or calls it at once if `rest` has a handler after its modifiers.
  * A static method is added when its class is defined, and an instance method by `register`.
  */
-export function declare(registry: Registry, add: (action: Action) => void, rest: unknown[]): unknown {
+export function declare(registry: Registry, { title, isRoute, add }: Registration, rest: unknown[]): unknown {
+  const effects = leadingModifiers(rest).flatMap((modify) => effectOf(modify) ?? []);
+  const reach = isRoute ? 'reachesRoute' : 'reachesHookOrPage';
+  // It stays unreached, and so is warned of, if the handler was forgotten.
+  const written = effects.length > 0 ? new Layer() : undefined;
+  for (const effect of effects) written?.add(effect, title);
+
   const decorator = (...args: unknown[]): unknown => {
-    const handler = decorated(args);
-    const [target, context] = args;
-    const bound = (method: AnyHandler, self: unknown): void => add(actionOf(handler, method.bind(self)));
-    const defer = (name: string, methodOf: (instance: object) => AnyHandler | undefined): void => {
-      const serve = (instance: object): boolean => {
-        const method = methodOf(instance);
-        if (method) bound(method, instance);
-        return method !== undefined;
-      };
-      registry.methods.push({ name, served: false, serve });
-      registry.unchecked = true;
-    };
+    checkOneHandler(args);
+    const { handler, layer, method, result } = decoratedHandler(args);
+    layer[reach] = true;
+    const given = written && new Layer();
+    if (written) written[reach] = true;
+    ledger.revision += effects.length;
+    for (const [index, effect] of effects.entries()) given?.add(effect, undefined, ledger.revision - index);
+    registry.audit.adopt();
 
-    if (typeof context === 'string' || typeof context === 'symbol') {
-      const owns = (instance: object): boolean => Object.prototype.isPrototypeOf.call(target, instance);
-      if (typeof target === 'function') bound(handler, target);
-      else defer(String(context), (instance) => (owns(instance) ? Reflect.get(instance, context) : undefined));
-      return args[2];
-    }
-    if (!isMethodContext(context)) add(actionOf(handler));
-    else {
-      const instances = new WeakSet<object>();
-      context.addInitializer(function () {
-        if (context.static) bound(context.access.get(this), this);
-        else instances.add(this);
-      });
-      if (!context.static)
-        defer(String(context.name), (instance) => (instances.has(instance) ? context.access.get(instance) : undefined));
-    }
-    return handler;
+    const serve = (holder: object): void => add({ handler, given, method: method && { ...method, holder } });
+    if (!method) add({ handler, given });
+    else if (method.isStatic) method.withClass(serve);
+    else registry.audit.awaitInstance({ method, serve });
+    return result(handler);
   };
-  return rest.length === 0 ? decorator : decorator(...rest);
+  return rest.length === effects.length ? decorator : decorator(...rest.slice(effects.length));
 }
 
-export function register(registry: Registry, instance: object): void {
-  const served = registry.methods.filter((method) => method.serve(instance));
-  if (served.length === 0) {
-    throw new TypeError(
-      "register() takes an instance whose methods carry this app's decorators, and found no such method",
-    );
-  }
-  for (const method of served) method.served = true;
+export function leadingModifiers(args: unknown[]): unknown[] {
+  const end = args.findIndex((arg) => !effectOf(arg));
+  return end < 0 ? args : args.slice(0, end);
 }
 
-function isMethodContext(value: unknown): value is ClassMethodDecoratorContext<object, () => unknown> {
-  if (typeof value === 'function')
-    throw new TypeError('A route takes one handler. For what runs ahead of it, see before() and use()');
-  return typeof value === 'object' && value !== null && 'addInitializer' in value;
+/** Anything more would be ignored, and its author would think that it guards the route. */
+function checkOneHandler(args: unknown[]): void {
+  const [first, second] = args;
+  const isDecorator = typeof second === 'string' || typeof second === 'symbol' || 'addInitializer' in Object(second);
+  const isCode = (arg: unknown): boolean => [arg].flat().some((item) => typeof item === 'function');
+  // What `forEach(get(pattern))` adds is let be.
+  if (isDecorator || typeof second === 'number' || !(effectOf(first) || args.slice(1).some(isCode))) return;
+  throw new TypeError(
+    'A route takes one handler, last, and before it only modifiers such as status(201), not in an array. ' +
+      'Make a check into a modifier with guard(check). For other work ahead of it, see before() and use()',
+  );
 }

@@ -1,5 +1,5 @@
 import { HTTPError, NotFound } from '../http/errors.js';
-import { type Limits, overLimit } from '../http/limits.js';
+import { overLimit } from '../http/limits.js';
 import { decodePath, withoutLeadingSlashes } from '../http/path.js';
 import { Reply } from '../http/reply.js';
 import type { Exchange } from '../request/exchange.js';
@@ -8,8 +8,10 @@ import { capturesOf } from '../routing/pattern.js';
 import { type Answer, addHeaders, replyTo } from './answer.js';
 import { beforeDeadline } from './deadline.js';
 import { errorPage, pageFor } from './error-page.js';
+import { firstRefusal } from './guard.js';
+import type { HookCall } from './hooks.js';
 import type { Registry } from './registry.js';
-import { after, isThenable } from './thenable.js';
+import { isThenable } from './thenable.js';
 import type { Traits } from './traits.js';
 import { Visit } from './visit.js';
 
@@ -18,7 +20,7 @@ type Stage = (visit: Visit) => unknown;
 
 /**
  * Takes a request the whole way. The functions below are its stages, in order: middleware, match, read the body,
- * `before` hooks, `clean`, handler, Reply. None makes a promise unless it has been given one.
+ * `before` hooks, guards, `clean`, handler, Reply. None makes a promise unless it has been given one.
  */
 export function dispatch(exchange: Exchange, registry: Registry, entered?: (exchange: Exchange) => void): void {
   const visit = new Visit(exchange, registry, withoutLeadingSlashes(exchange.rawPath), '', undefined);
@@ -37,7 +39,7 @@ export function dispatch(exchange: Exchange, registry: Registry, entered?: (exch
 
 function enterApp(visit: Visit): Answer {
   const { registry } = visit;
-  if (registry.unchecked) registry.warnOfUnserved();
+  registry.ready();
   visit.exchange.limits = registry.limits;
   return runMiddleware(visit, 0);
 }
@@ -105,9 +107,9 @@ function noMatch(visit: Visit): Answer {
 function stagesOf({ registry, found, plan }: Visit): Stage[] {
   const hasHooks = registry.hooks.length > 0;
   if (found.route.child) return hasHooks ? [readMountedBody, runHooks, enterMount] : [enterMount];
-  return [readBody, hasHooks && runHooks, plan.traits.terms !== undefined && clean, runHandler].filter(
-    (stage) => stage !== false,
-  );
+  const { guards, terms } = plan.traits;
+  const stages = [readBody, hasHooks && runHooks, guards.length > 0 && runGuards, terms && clean, runHandler];
+  return stages.filter((stage) => typeof stage === 'function');
 }
 
 function runStages(visit: Visit, from: number): Answer {
@@ -138,26 +140,34 @@ function readBody({ exchange }: Visit): unknown {
 
 /** The outer app's hooks get the body if an inner route will take it, and by that route's limits. */
 function readMountedBody(visit: Visit): unknown {
-  const { exchange, registry, path } = visit;
-  const limits = exchange.hasBody() ? innerLimits(registry, exchange.method, path) : undefined;
-  if (!limits) return undefined;
-  exchange.limits = limits;
+  const { exchange, registry, path, found } = visit;
+  if (!exchange.hasBody()) return undefined;
+  const { plan } = registry.destination(exchange.method, path, found);
+  if (!plan) return undefined;
+  exchange.limits = plan.limits;
   return readBody(visit);
 }
 
-function innerLimits(registry: Registry, method: string, path: string): Limits | undefined {
-  const found = registry.find(method, path);
-  if (!found?.route.child) return found && registry.planOf(found.route).limits;
-  return innerLimits(found.route.child.registry, method, path.slice(found.match[0]?.length));
+function runHooks(visit: Visit): unknown {
+  const { exchange, registry, path, found } = visit;
+  return callHooks(visit, registry.hooksFor(exchange.method, path, found), 0);
 }
 
-function runHooks(visit: Visit, index = 0): unknown {
-  const hook = visit.registry.hooks[index];
-  if (hook === undefined) return undefined;
-  visit.traits = hook.traits;
-  const match = hook.pattern ? hook.pattern.exec(visit.path) : [];
-  const value = match === null ? undefined : hook.run(visit.exchange.request, ...capturesOf(match));
-  return after(value, (settled) => settled ?? runHooks(visit, index + 1));
+function callHooks(visit: Visit, calls: HookCall[], from: number): unknown {
+  for (let at = from, call = calls[at]; call !== undefined; call = calls[++at]) {
+    const [hook, captures] = call;
+    visit.traits = hook.traits;
+    const value = hook.run(visit.exchange.request, ...captures);
+    if (isThenable(value)) return Promise.resolve(value).then((settled) => settled ?? callHooks(visit, calls, at + 1));
+    if (value !== undefined && value !== null) return value;
+  }
+  return undefined;
+}
+
+function runGuards(visit: Visit): unknown {
+  const { request, captures } = visit.exchange;
+  visit.traits = undefined;
+  return firstRefusal(visit.plan.traits.guards, request, captures);
 }
 
 function clean(visit: Visit): unknown {

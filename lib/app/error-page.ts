@@ -6,6 +6,7 @@ import type { Exchange } from '../request/exchange.js';
 import type { Action } from './action.js';
 import { type Answer, addHeaders, OF_THE_BODY, replyTo, setAside } from './answer.js';
 import { defaultPage } from './default-page.js';
+import { isRefusal, Refusal } from './refusal.js';
 import { isThenable } from './thenable.js';
 import type { Traits } from './traits.js';
 import type { Visit } from './visit.js';
@@ -28,6 +29,10 @@ export function errorPage(visit: Visit, thrown: unknown, traits?: Traits): Answe
       exchange.reply = new Reply(thrown.status, null);
       exchange.reply.headers.list = thrown.headers.list.slice();
       return exchange.reply;
+    }
+    if (thrown instanceof Refusal) {
+      const reply = replyTo(exchange, thrown.answer, undefined, undefined);
+      return reply instanceof Promise ? reply.catch((fault) => errorPage(visit, fault)) : reply;
     }
     startOver(exchange);
     if (isHTTPError(thrown)) return ownPage(visit, checked(visit, thrown, traits));
@@ -63,7 +68,7 @@ function checked(visit: Visit, error: HTTPError, traits: Traits | undefined): Fa
   }
   const headers = error.headers instanceof HeaderMap ? error.headers : error.headers && new HeaderMap(error.headers);
   if (status === 500 || (status > 500 && error.cause !== undefined)) visit.report(`answered ${status}`, error);
-  return { error, thrown: error, headers, traits: status < 400 ? traits : undefined };
+  return { error, thrown: error, headers, traits: status < 400 && !isRefusal(error) ? traits : undefined };
 }
 
 function crashPage(visit: Visit, thrown: unknown): Answer {

@@ -9,9 +9,14 @@ export interface Plan extends Matched {
   readonly traits: Traits;
   readonly limits: Limits;
   readonly run: Run;
+  /** Whether two plainly written paths may be one place to it. */
+  readonly hasSynonyms: boolean;
   /** The stages that the route needs after the match. `dispatch.ts` picks them. */
   stages: readonly ((visit: never) => unknown)[] | undefined;
 }
+
+/** Errs toward finding one: `/?`, `(?:/|$)`, `(|/)` and so on. */
+const OPTIONAL_SLASH = /\/[)\]]*(?:[?*|]|\{0)|\|\\?\/|\/[^)]*\)[?*]/;
 
 export function planOf({ traits, run }: Action, pattern: Pattern, appLimits: Limits): Plan {
   return {
@@ -22,6 +27,7 @@ export function planOf({ traits, run }: Action, pattern: Pattern, appLimits: Lim
     // Inherited, so that a later change to the app's limits shows through.
     limits: traits.limits ? Object.assign(Object.create(appLimits), traits.limits) : appLimits,
     run: traits.terms?.around(run) ?? run,
+    hasSynonyms: traits.aliases !== undefined || OPTIONAL_SLASH.test(pattern.source),
     stages: undefined,
   };
 }

@@ -6,21 +6,31 @@ import type { Match } from '../routing/linear.js';
 import { Pattern, type PatternSource } from '../routing/pattern.js';
 import { suspicion } from '../routing/spelling.js';
 import { Table } from '../routing/table.js';
-import { type Action, actionOf } from './action.js';
+import { Action, type Declaration } from './action.js';
+import { Audit } from './audit.js';
+import type { Hook, HookCall } from './hooks.js';
+import { ledger } from './layers.js';
 import type { Logger } from './log.js';
-import { revision } from './modifiers.js';
 import { type Plan, planOf } from './plan.js';
+import { type Destination, type Spellings, spellingsOf } from './spellings.js';
 
 /** Wraps routing and all that follows. Return a response, or nothing to keep the one from `next()`. */
 export type Middleware = (req: Request, next: () => Promise<Reply>) => unknown;
 
-export interface Route extends Action {
+export class Route extends Action {
   /** `*` stands for any method. */
-  method: string;
-  pattern: Pattern;
+  readonly method: string;
+  readonly pattern: Pattern;
   /** Set if the route hands everything under `mount` to another app. */
-  child?: { registry: Registry; mount: string };
+  readonly child: { registry: Registry; mount: string } | undefined;
   plan: Plan | undefined;
+
+  constructor(method: string, pattern: Pattern, declaration: Declaration, child: Route['child']) {
+    super(declaration, true);
+    this.method = method;
+    this.pattern = pattern;
+    this.child = child;
+  }
 }
 
 export interface Found {
@@ -41,16 +51,14 @@ export class Registry {
   readonly table = new Table<Route>();
   /** By status; the page for every status is under `undefined`. */
   readonly pages = new Map<number | undefined, Action>();
-  readonly hooks: (Action & { pattern: Pattern | undefined })[] = [];
+  readonly hooks: Hook[] = [];
   readonly middleware: Middleware[] = [];
-  /** Instance methods, which wait for `register`. */
-  readonly methods: { name: string; served: boolean; serve(instance: object): boolean }[] = [];
+  readonly audit = new Audit();
   readonly limits: Limits = { ...DEFAULT_LIMITS };
   debug = false;
   logger: Logger = console;
-  /** Whether the warning about unregistered methods is still to be considered. */
-  unchecked = false;
-  #revision = 0;
+  /** The ledger's revision when the app was last made ready. */
+  #revision = -1;
   readonly #signatures = new Set<string>();
 
   compile(source: PatternSource): Pattern {
@@ -60,28 +68,16 @@ export class Registry {
     return pattern;
   }
 
-  addRoute(method: string, pattern: Pattern, action: Action, child?: Route['child']): void {
+  addRoute(method: string, pattern: Pattern, declaration: Declaration, child?: Route['child']): void {
     const signature = `${method} /${pattern.source}/${pattern.flags}`;
     if (this.#signatures.has(signature)) this.warn(`${method} ${pattern.source} is registered twice; the first stays`);
     this.#signatures.add(signature);
-    this.table.add(pattern.prefixes, { method, pattern, child, ...action, plan: undefined });
+    this.table.add(pattern.prefixes, new Route(method, pattern, declaration, child));
   }
 
-  addHook(pattern: Pattern | undefined, action: Action): void {
-    this.hooks.push({ ...action, pattern });
-    this.#revision = -1;
-  }
-
-  planOf(route: Route): Plan {
-    if (this.#revision !== revision) for (const each of this.table.values) each.plan = undefined;
-    this.#revision = revision;
-    route.plan ??= planOf(route, route.pattern, this.limits);
-    return route.plan;
-  }
-
-  addPage(status: number | undefined, action: Action): void {
+  addPage(status: number | undefined, declaration: Declaration): void {
     if (this.pages.has(status)) this.warn(`error(${status ?? ''}) is registered twice; the first stays`);
-    else this.pages.set(status, action);
+    else this.pages.set(status, new Action(declaration, false));
   }
 
   mount(prefix: string, registry: Registry): void {
@@ -91,12 +87,7 @@ export class Registry {
     if (Registry.#holds(registry, this)) throw new Error('An app cannot be mounted inside itself');
     // A second slash is no match: the inner app would drop it, and so see a path that the outer guards did not.
     const source = name ? `^${name.replace(/[$()+.[\\\]^{|}]/g, '\\$&')}(?:/(?!/)|$)` : '^';
-    this.addRoute(
-      '*',
-      new Pattern(source),
-      actionOf(() => {}),
-      { registry, mount: name && `/${encodeURI(name)}` },
-    );
+    this.addRoute('*', new Pattern(source), { handler: () => {} }, { registry, mount: name && `/${encodeURI(name)}` });
   }
 
   /** The first route, in order of registration, that takes this method and path. HEAD falls back on GET. */
@@ -105,6 +96,31 @@ export class Registry {
     const explicit = method === 'HEAD' ? firstOf(candidates, 'HEAD', path) : undefined;
     if (explicit?.route.method === 'HEAD') return explicit;
     return firstOf(candidates, method === 'HEAD' ? 'GET' : method, path);
+  }
+
+  /** Looks through mounts. Middleware in them may yet change the method, so any will do if this one has no route. */
+  destination(method: string, path: string, found: Found | undefined, isMounted = false): Destination {
+    if (!found) return { rest: path, isMounted };
+    const { route, match } = found;
+    if (!route.child) return { rest: path, isMounted, pattern: route.pattern, match, plan: this.planOf(route) };
+    const { registry } = route.child;
+    const rest = path.slice(match[0]?.length);
+    const inner = registry.find(method, rest) ?? firstOf(registry.table.candidates(rest), undefined, rest);
+    return registry.destination(method, rest, inner, true);
+  }
+
+  /** The `before` hooks that cover a path, in order, each with its captures. */
+  hooksFor(method: string, path: string, found: Found): HookCall[] {
+    const calls: HookCall[] = [];
+    let spellings: Spellings | null | undefined;
+    for (const hook of this.hooks) {
+      if (hook.coverage === undefined) calls.push([hook, []]);
+      else {
+        if (spellings === undefined) spellings = spellingsOf(path, this.destination(method, path, found));
+        for (const captures of hook.coverage.runsFor(path, spellings)) calls.push([hook, captures]);
+      }
+    }
+    return calls;
   }
 
   /** The value of `Allow` for a path that `find` has failed on, or `undefined` if no method takes it. */
@@ -120,13 +136,21 @@ export class Registry {
     return methods && [...methods.add('OPTIONS')].join(', ');
   }
 
-  warnOfUnserved(): void {
-    this.unchecked = false;
-    const names = new Set(this.methods.filter(({ served }) => !served).map(({ name }) => name));
-    if (names.size === 0) return;
-    this.warn(
-      `These instance methods are not served: ${[...names].join(', ')}. Make them static, or call app.register(instance)`,
-    );
+  /** Ahead of an answer: forgets the plans that a registration has outdated, and warns of what it left undone. */
+  ready(): void {
+    if (this.#revision === ledger.revision) return;
+    for (const warning of this.audit.warnings()) this.warn(warning);
+    for (const route of this.table.values) {
+      route.plan = undefined;
+      route.child?.registry.ready();
+    }
+    this.#revision = ledger.revision;
+  }
+
+  planOf(route: Route): Plan {
+    this.ready();
+    route.plan ??= planOf(route, route.pattern, this.limits);
+    return route.plan;
   }
 
   warn(message: string): void {
@@ -138,9 +162,9 @@ export class Registry {
   }
 }
 
-function firstOf(routes: readonly Route[], method: string, path: string): Found | undefined {
+function firstOf(routes: readonly Route[], method: string | undefined, path: string): Found | undefined {
   for (const route of routes) {
-    if (route.method !== method && route.method !== '*') continue;
+    if (route.method !== method && route.method !== '*' && method !== undefined) continue;
     const match = route.pattern.exec(path);
     if (match !== null) return { route, match };
   }

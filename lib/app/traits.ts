@@ -15,6 +15,27 @@ export interface Terms {
   around(run: Run): Run;
 }
 
+/** A guard, as the app runs it. */
+export interface Gate {
+  /** Gives, or promises, `undefined` if the request may pass, and otherwise the answer. It may also throw that. */
+  admit(req: Request, captures: readonly unknown[]): unknown;
+  readonly name: string;
+  /** Holds the stack of the call that made it. */
+  readonly origin: { stack?: string };
+}
+
+/** What a modifier does. */
+export interface Effect {
+  /** As it is written, such as `clean()`. */
+  readonly name: string;
+  apply?(traits: Traits): void;
+  readonly gate?: Gate;
+  /** Whether it means something on a hook or an error page too. */
+  readonly anywhere?: boolean;
+  /** Set if a handler cannot have two of this name, unless they are `of` the same thing. */
+  readonly single?: { of: unknown; advice: string };
+}
+
 /** What modifiers have said about a handler. */
 export class Traits {
   headers: HeaderMap | undefined;
@@ -23,4 +44,8 @@ export class Traits {
   limits: Partial<Limits> | undefined;
   timeout: number | undefined;
   terms: Terms | undefined;
+  /** In the order that they run. */
+  guards: Gate[] = [];
+  /** Gives the other paths that the handler takes to mean the same as this one. */
+  aliases: ((path: string) => string[]) | undefined;
 }

@@ -69,7 +69,7 @@ export function urlFor(
 function* routesOf(target: UrlTarget, registry: Registry, mount: string): Generator<PlacedRoute> {
   const { values } = registry.table;
   for (const route of values) {
-    if (typeof target === 'string' ? route.traits.name === target : route.handler === target)
+    if (typeof target === 'string' ? route.traits.name === target : route.isOf(target))
       yield { route, registry, mount };
   }
   for (const { child } of values) if (child) yield* routesOf(target, child.registry, mount + child.mount);

@@ -95,7 +95,7 @@ export function appOf({ file, exports, halted }: Loaded): App {
   const candidates: unknown[] = [exports.default, exports.app, ...(Reflect.get(globalThis, MODULE_APPS) ?? [])];
   const app = candidates.filter(isApp).find(({ routes }) => routes.length > 0);
   if (app) return app;
-  for (const { registry } of candidates.filter(isApp)) registry.warnOfUnserved();
+  for (const { registry } of candidates.filter(isApp)) registry.ready();
   throw new Failure(`${file} has no routes: register some with get() from dewberry, or export an app as the default`);
 }
 

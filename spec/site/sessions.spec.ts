@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Redirect } from 'dewberry';
+import { AppError, Forbidden, header, Redirect, timeout } from 'dewberry';
 import { sessions } from 'dewberry/site';
 import fc from 'fast-check';
 import { runs } from '../support/generators.js';
@@ -115,4 +115,42 @@ test('req.session without the middleware says what is missing', async () => {
   app.get('^$', (req) => req.session);
   assert.equal(await statusOf(app.request('/')), 500);
   assert.match(logs.join(), /needs use\(sessions/);
+});
+
+onBothHosts('a crash or a timeout saves nothing, and a thrown HTTPError saves', async ({ app, ask }) => {
+  site({}, app);
+  app.use(async (req, next) => ((await next()).status === 500 && req.query ? 'Sorry' : undefined));
+  const endings = {
+    crash: () => null.user,
+    unsendable: () => ({ big: 1n }),
+    slow: () => new Promise(() => {}),
+    refused: () => Promise.reject(new Forbidden()),
+    own: () => Promise.reject(new AppError('Later')),
+  };
+  for (const [name, end] of Object.entries(endings)) {
+    app.get(`^${name}$`, timeout(name === 'slow' ? 5 : 60_000), (req) => {
+      req.session.user = 'ann';
+      return end();
+    });
+  }
+  const saves = async (path) => cookieOf(await ask(`/${path}`)) !== undefined;
+  const paths = ['crash', 'crash?replaced', 'unsendable', 'slow', 'refused', 'own'];
+  assert.deepEqual(await Promise.all(paths.map(saves)), [false, false, false, false, true, true]);
+});
+
+onBothHosts('a reply that middleware has cached brings no cookie to the next visitor', async ({ app, ask }) => {
+  app.use(sessions({ secret: SECRET }));
+  let cached;
+  app.use((req, next) => {
+    if (req.query) req.session.user = 'ann';
+    cached ??= next();
+    return cached;
+  });
+  app.get('^$', header('X-Kept', '1'), () => 'page');
+  assert.match(cookieOf(await ask('/?login')), /^session=v1/);
+  const stranger = await ask('/');
+  assert.deepEqual(
+    [cookieOf(stranger), stranger.headers.get('x-kept'), await stranger.text()],
+    [undefined, '1', 'page'],
+  );
 });

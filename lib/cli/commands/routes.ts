@@ -39,7 +39,7 @@ export async function run(args: string[]): Promise<number> {
     (flag) => values[flag]?.map((path) => `--${flag}=${path}`) ?? [],
   );
   const app = appOf(await loadQuietly(needModule(positionals[0], 'routes'), argv));
-  app.registry.warnOfUnserved();
+  app.registry.ready();
   if (values.match === undefined) console.log(list(app, values.json));
   else console.log(match(app, values.method?.toUpperCase() ?? 'GET', values.match, values.json));
   return 0;

@@ -1,0 +1,73 @@
+import { decoratedClass, decoratedHandler } from './decorated.js';
+import { functionLayer, layersAt, ledger } from './layers.js';
+import type { AnyHandler, Effect } from './traits.js';
+
+declare const TYPES: unique symbol;
+
+/**
+ * What may stand between a pattern and its handler. `Data` is the type that it gives `req.data`. A generic function
+ * must return an intersection with this: tsc puts off a call that returns an interface until the handler is typed.
+ */
+export interface Argument<Data = unknown> {
+  readonly [TYPES]?: { data: Data };
+}
+
+/** The opposite. To tsc, a modifier would otherwise do as a handler that has no captures. */
+export interface NoArgument {
+  readonly [TYPES]?: never;
+}
+
+/** `Arguments` is `never` while tsc has yet to infer it. */
+export type DataOf<Arguments> = [Arguments] extends [never]
+  ? unknown
+  : Arguments extends readonly [infer First, ...infer Rest]
+    ? (First extends Argument<infer Data> ? Data : unknown) & DataOf<Rest>
+    : Arguments extends readonly [...infer Rest, infer Last]
+      ? DataOf<[Last]> & DataOf<Rest>
+      : unknown;
+
+/** By its prototype, which a class with a private constructor has too, and a handler that is yet to be typed has not. */
+export type AnyClass = { readonly prototype: object };
+
+/** Says something about a handler: as an argument of its route, as a decorator of a method or a class, or as a call. */
+export interface Modifier extends Argument {
+  <Handler extends AnyHandler>(handler: Handler, context?: ClassMethodDecoratorContext): Handler;
+  <Class extends AnyClass>(target: Class, context?: ClassDecoratorContext): Class;
+  <Method extends AnyHandler>(target: object, key: string | symbol, descriptor: TypedPropertyDescriptor<Method>): void;
+}
+
+/** Registered globally, so that a modifier from a second installed copy of the package is recognised. */
+const EFFECT = Symbol.for('dewberry.Effect');
+
+export function effectOf(value: unknown): Effect | undefined {
+  return typeof value === 'function' ? Reflect.get(value, EFFECT) : undefined;
+}
+
+/** Makes a modifier. It gives back the function that it is put on, unless it has a `wrap` to put around that. */
+export function modifier(effect: Effect, wrap?: (handler: AnyHandler) => AnyHandler): Modifier {
+  const wrapped = (handler: AnyHandler): AnyHandler => {
+    if (!wrap) return handler;
+    const wrapper = wrap(handler);
+    const place = ledger.places.get(handler);
+    ledger.functions.set(wrapper, functionLayer(handler));
+    if (place) ledger.places.set(wrapper, place);
+    return wrapper;
+  };
+  const modify = (...args: unknown[]): unknown => {
+    const whole = decoratedClass(args);
+    if (whole) {
+      whole.layer.add(effect, whole.subject);
+      for (const place of wrap ? whole.places : []) {
+        if (layersAt(place).own.some((layer) => layer.reachesRoute))
+          Reflect.set(place.holder, place.key, wrapped(Reflect.get(place.holder, place.key)));
+      }
+      return args[0];
+    }
+    if (effectOf(args[0]))
+      throw new TypeError(`${effect.name} was given another modifier. List them: get(pattern, first, second, handler)`);
+    const { handler, layer, subject, result } = decoratedHandler(args);
+    layer.add(effect, subject);
+    return result(wrapped(handler));
+  };
+  return Object.assign(modify, { [EFFECT]: effect }) as Modifier; // One function serves all the overloads.
+}
