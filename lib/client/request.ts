@@ -2,6 +2,7 @@ import { type BackoffOptions, backoff } from '../tasks/backoff.js';
 import { checkTime } from '../tasks/delay.js';
 import { TimeoutError, withTimeout } from '../tasks/timeout.js';
 import { NetworkError, ResponseError } from './errors.js';
+import { follow, targetOf } from './redirects.js';
 
 export interface RequestOptions extends Pick<BackoffOptions, 'interval' | 'maxInterval' | 'jitter' | 'signal'> {
   /** The default is POST with data, and GET without. */
@@ -53,20 +54,25 @@ export async function send(
   checkTime('timeout', timeout);
   const method = options.method?.toUpperCase() ?? (json === undefined ? 'GET' : 'POST');
   const idempotent = options.idempotent ?? ['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'].includes(method);
-  const headers = new Headers(options.headers);
-  if (!headers.has('accept')) headers.set('accept', 'application/json');
-  if (json !== undefined && !headers.has('content-type')) headers.set('content-type', 'application/json');
-  if (requestId !== undefined) headers.set('x-request-id', requestId);
-  // Were fetch to follow a POST's redirect and fail there, the POST would look as if it had never been sent.
-  const redirect = method === 'GET' || method === 'HEAD' ? 'follow' : 'manual';
+  const headers = headersOf(options.headers, json, requestId);
   const what = `${method} ${url.origin}${url.pathname}`;
   if (url.username || url.password)
     throw new TypeError(`${what} has a password in its URL: send an Authorization header`);
 
   const attempt = async (stop: AbortSignal): Promise<Answer> => {
-    const outgoing = new Request(url, { method, headers, body: json, redirect });
+    // Throws for a request that cannot be made, which is no failure of the network.
+    new Request(url, { method, body: json });
     const exchange = async (own: AbortSignal): Promise<[Response, string]> => {
-      const response = await fetch(outgoing, { signal: own });
+      const ask = (at: URL, atHome: boolean): Promise<Response> =>
+        fetch(at.href, {
+          method,
+          headers: atHome ? headers : headersOf(undefined, json, requestId),
+          body: json,
+          redirect: 'manual',
+          signal: own,
+        });
+      // Were a POST's redirect followed in the same attempt, a failure there would look as if it had never been sent.
+      const response = await (method === 'GET' || method === 'HEAD' ? follow(url, ask) : ask(url, true));
       return [response, await response.text()];
     };
     const [response, text] = await withTimeout(timeout, exchange, { signal: stop }).catch((cause) => {
@@ -93,12 +99,12 @@ export async function send(
     : send(target, json, onward, redirects + 1);
 }
 
-/** A 301 or 302 is not followed: clients turn it into a GET, and the data would be dropped without a word. */
-function targetOf({ status, headers }: Response, base: URL): URL | undefined {
-  const location = headers.get('location');
-  if (![303, 307, 308].includes(status) || location === null || !URL.canParse(location, base.href)) return undefined;
-  const target = new URL(location, base);
-  return /^https?:$/.test(target.protocol) ? target : undefined;
+function headersOf(own: RequestInit['headers'], json?: string, requestId?: string): Record<string, string> {
+  const headers = new Headers(own);
+  if (!headers.has('accept')) headers.set('accept', 'application/json');
+  if (json !== undefined && !headers.has('content-type')) headers.set('content-type', 'application/json');
+  if (requestId !== undefined) headers.set('x-request-id', requestId);
+  return Object.fromEntries(headers);
 }
 
 function bodyOf(what: string, response: Response, text: string): unknown {
