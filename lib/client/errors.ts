@@ -1,3 +1,5 @@
+import type { Incoming } from './fetch.js';
+
 /**
  * The server answered, and refused. This is no HTTPError: left uncaught in a handler it is a logged 500, so that
  * another service's 401 is not passed off as this one's.
@@ -5,6 +7,8 @@
 export class ResponseError extends Error {
   override name = 'ResponseError';
   readonly status: number;
+  /** The reason phrase as the server sent it, such as `Not Found`. It may be empty. */
+  readonly statusText: string;
   readonly headers: Headers;
   /** The JSON value, such as a problem document, or else the text. */
   readonly body: unknown;
@@ -12,13 +16,14 @@ export class ResponseError extends Error {
   declare readonly text: string;
 
   /** @internal */
-  constructor(what: string, { status, statusText, headers }: Response, text: string, body: unknown, fault?: string) {
+  constructor(what: string, { status, statusText, headers }: Incoming, text: string, body: unknown, fault?: string) {
     const { detail } = Object(body);
     super(
       `${what} gave ${status}${statusText && ` ${statusText}`}${fault ?? (typeof detail === 'string' ? `: ${detail}` : '')}`,
     );
     this.status = status;
-    this.headers = headers;
+    this.statusText = statusText;
+    this.headers = headers instanceof Headers ? headers : new Headers([...headers]);
     this.body = body;
     Object.defineProperty(this, 'text', { value: text });
   }

@@ -1,7 +1,9 @@
 import { type BackoffOptions, backoff } from '../tasks/backoff.js';
 import { checkTime } from '../tasks/delay.js';
 import { TimeoutError, withTimeout } from '../tasks/timeout.js';
+import { urlOf } from './address.js';
 import { NetworkError, ResponseError } from './errors.js';
+import type { Fetch, Incoming } from './fetch.js';
 import { follow, targetOf } from './redirects.js';
 
 export interface RequestOptions extends Pick<BackoffOptions, 'interval' | 'maxInterval' | 'jitter' | 'signal'> {
@@ -14,12 +16,17 @@ export interface RequestOptions extends Pick<BackoffOptions, 'interval' | 'maxIn
   retries?: number;
   /** Says that a POST or PATCH may be repeated even though it may have arrived. */
   idempotent?: boolean;
-  /** Sent as `X-Request-Id`. */
+  /** Sent as `X-Request-Id`. For `service`, the default is the id of the current request. */
   requestId?: string;
+  /**
+   * Used in place of the global `fetch`, for a private CA or a proxy. It must pass all of `init` on.
+   * @example { fetch: (url, init) => undici.fetch(url, { ...init, dispatcher }) }
+   */
+  fetch?: Fetch;
 }
 
 export interface Answer {
-  response: Response;
+  response: Incoming;
   text: string;
   /** The JSON value, or else the text; `undefined` if there is none. */
   body: unknown;
@@ -39,7 +46,7 @@ export async function request<Result = unknown>(
   data?: unknown,
   options: RequestOptions = {},
 ): Promise<Result> {
-  const { body } = await send(new URL(url), data === undefined ? undefined : JSON.stringify(data), options);
+  const { body } = await send(urlOf(url), data === undefined ? undefined : JSON.stringify(data), options);
   return body as Result; // The caller vouches for the type.
 }
 
@@ -52,6 +59,8 @@ export async function send(
 ): Promise<Answer> {
   const { timeout = 30_000, retries = 0, interval, maxInterval = 30_000, jitter, signal, requestId } = options;
   checkTime('timeout', timeout);
+  const { fetch = globalThis.fetch } = options;
+  if (typeof fetch !== 'function') throw new TypeError('fetch must be a function of (url, init)');
   const method = options.method?.toUpperCase() ?? (json === undefined ? 'GET' : 'POST');
   const idempotent = options.idempotent ?? ['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'].includes(method);
   const headers = headersOf(options.headers, json, requestId);
@@ -62,8 +71,8 @@ export async function send(
   const attempt = async (stop: AbortSignal): Promise<Answer> => {
     // Throws for a request that cannot be made, which is no failure of the network.
     new Request(url, { method, body: json });
-    const exchange = async (own: AbortSignal): Promise<[Response, string]> => {
-      const ask = (at: URL, atHome: boolean): Promise<Response> =>
+    const exchange = async (own: AbortSignal): Promise<[Incoming, string]> => {
+      const ask = async (at: URL, atHome: boolean): Promise<Incoming> =>
         fetch(at.href, {
           method,
           headers: atHome ? headers : headersOf(undefined, json, requestId),
@@ -107,7 +116,7 @@ function headersOf(own: RequestInit['headers'], json?: string, requestId?: strin
   return Object.fromEntries(headers);
 }
 
-function bodyOf(what: string, response: Response, text: string): unknown {
+function bodyOf(what: string, response: Incoming, text: string): unknown {
   if (text === '' || !/^[^;]*[/+]json\s*(?:;|$)/i.test(response.headers.get('content-type') ?? ''))
     return text || undefined;
   try {

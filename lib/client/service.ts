@@ -1,3 +1,5 @@
+import type { AsyncLocalStorage } from 'node:async_hooks';
+import { urlOf } from './address.js';
 import { type RequestOptions, request } from './request.js';
 
 // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing is what is meant
@@ -55,15 +57,27 @@ export type Client<Endpoints> = {
  * @example const total = await service<typeof endpoints>(`${base}/v1`).sum({ a: 1, b: 2 });
  */
 export function service<Endpoints>(url: string | URL, defaults: RequestOptions = {}): Client<Endpoints> {
-  const base = new URL(url);
+  const base = urlOf(url);
   const call = (name: string, data?: unknown, options: RequestOptions = {}): Promise<unknown> => {
     const target = new URL(base);
     target.pathname = `${base.pathname.replace(/\/$/, '')}/${encodeURIComponent(name)}`;
-    const headers = [...new Map([...new Headers(defaults.headers), ...new Headers(options.headers)])];
-    return request(target, data, { ...defaults, ...options, headers, method: 'POST' });
+    const headers = new Map([...new Headers(defaults.headers), ...new Headers(options.headers)]);
+    const requestId =
+      options.requestId ?? defaults.requestId ?? (headers.has('x-request-id') ? undefined : currentId());
+    const fetch = options.fetch ?? defaults.fetch;
+    return request(target, data, { ...defaults, ...options, headers: [...headers], requestId, fetch, method: 'POST' });
   };
   // The language itself asks any object for these, as when the client is awaited or logged.
   const get = (_: object, name: string | symbol): unknown =>
     typeof name === 'symbol' || name === 'then' || name === 'toJSON' ? undefined : call.bind(undefined, name);
   return new Proxy({}, { get }) as Client<Endpoints>; // Any name can be called, and the types say which exist.
+}
+
+/** `dewberry/server` keeps the current request under this symbol, so that it can be read without importing that entry. */
+function currentId(): string | undefined {
+  const context: AsyncLocalStorage<{ id: string }> | undefined = Reflect.get(
+    globalThis,
+    Symbol.for('dewberry.context'),
+  );
+  return context?.getStore()?.id;
 }

@@ -132,3 +132,42 @@ test('service() calls by name, and can be awaited', async (t) => {
   assert.equal(await client['say hi']('Ann', { headers: { 'X-B': '2' } }), '12 Ann');
   await assert.rejects(client.other(), { status: 404 });
 });
+
+test("service() passes on the current request's id, unless it is given another", async (t) => {
+  const { url } = await site(t);
+  const { app } = quietApp();
+  const far = service(url);
+  app.get('^$', async () =>
+    (
+      await Promise.all([
+        far.echo(),
+        far.echo(1, { requestId: 'option' }),
+        far.echo(1, { headers: { 'X-Request-Id': 'header' } }),
+        service(url, { requestId: 'default' }).echo(),
+      ])
+    ).map(({ id }) => id),
+  );
+  app.get('^plain$', () => request(`${url}/echo`));
+  const near = `http://127.0.0.1:${(await served(t, app, { requestContext: true })).server.port}`;
+  assert.deepEqual(
+    await Promise.all(['a', 'b'].map((requestId) => request(near, undefined, { requestId }))),
+    ['a', 'b'].map((id) => [id, 'option', 'header', 'default']),
+  );
+  assert.notEqual((await request(`${near}/plain`, undefined, { requestId: 'a' })).id, 'a');
+  assert.match((await far.echo()).id, /^\w{12}$/);
+});
+
+test('an address with no scheme is http, and a bare path is refused with the cure', async (t) => {
+  const { url } = await site(t);
+  for (const base of [url.slice('http:'.length), url.slice('http://'.length)]) {
+    assert.equal((await request(`${base}/echo?next=https://a.test`)).method, 'GET');
+    assert.equal((await service(base).echo(1)).data, 1);
+  }
+  for (const address of ['/echo', 'notes/1', '//', ''])
+    await assert.rejects(request(address), { name: 'TypeError', code: 'ERR_INVALID_URL', message: /\/\/host\/path/ });
+});
+
+test("a refusal has the server's own statusText", async (t) => {
+  const port = await listen(t, (_, res) => res.writeHead(409, 'Edited Meanwhile').end());
+  await assert.rejects(request(`//127.0.0.1:${port}`), { status: 409, statusText: 'Edited Meanwhile' });
+});
