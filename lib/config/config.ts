@@ -1,17 +1,11 @@
-import { inspect, isDeepStrictEqual } from 'node:util';
+import { inspect } from 'node:util';
 import { type Declaration, type Entry, entriesOf, type Settings } from './declaration.js';
-import { shown } from './option.js';
 import { help, iniSample, jsonSample, listing } from './printing.js';
-import { ConfigError, type ConfigProblem, isError, lineOf, suggestion } from './problems.js';
-import { type Resolved, resolve, strayVariables } from './resolution.js';
-import type { Sources } from './sources.js';
-
-/** The values of a secret are masked here; read it from the settings. */
-export interface Change {
-  name: string;
-  from: unknown;
-  to: unknown;
-}
+import { ConfigError, type ConfigProblem, isError, isUrgent, lineOf, suggestion } from './problems.js';
+import { type Resolution, resolve, settle, strayVariables } from './resolution.js';
+import { adopt, type Change, changesOf, type Snapshot } from './snapshot.js';
+import { type Assignment, hasValue, Reader, type Sources } from './sources.js';
+import { viewOf } from './view.js';
 
 /**
  * What the `dewberry` command leaves on `globalThis`. A module loads its settings while it is being imported, before
@@ -21,11 +15,22 @@ export interface Command {
   argv: readonly string[];
   /** Each config that has tried to load, the latest last. */
   loaded: Config<unknown>[];
+  /** Each config that was defined while the module was being imported. */
+  declared?: Config<unknown>[];
   /** Set while the module is being imported. Takes the app of a module that calls `serve` itself. */
   intercept?: (app: unknown) => void;
 }
 
 export const COMMAND = Symbol.for('dewberry.command');
+
+/** `dewberry config` sets this on `globalThis`, as it wants to meet every module's options even if some are wrong. */
+export const SURVEY = Symbol.for('dewberry.survey');
+
+/** One call of `override`, and the loads that show it. */
+interface Layer<Values> {
+  assignments: Assignment[];
+  snapshots: Set<Snapshot<Values>>;
+}
 
 export class Config<Values> {
   /** @internal */
@@ -34,8 +39,11 @@ export class Config<Values> {
   sources: Sources = {};
   /** @internal */
   readonly envPrefix: string;
+  /** @internal What `load` would have thrown, but for a survey. */
+  deferred: ConfigError | undefined;
   readonly #listeners = new Set<(changes: Change[]) => void>();
-  #loaded: { values: Resolved[]; settings: Values } | undefined;
+  readonly #layers = new Set<Layer<Values>>();
+  #loaded: Snapshot<Values> | undefined;
 
   /** @internal */
   constructor(entries: Entry[], envPrefix: string) {
@@ -43,24 +51,22 @@ export class Config<Values> {
     this.envPrefix = envPrefix;
   }
 
+  /** @internal */
+  get isLoaded(): boolean {
+    return this.#loaded !== undefined;
+  }
+
   /** What the last `load` gave. If there has been none, this makes one. */
   get settings(): Values {
-    return this.#loaded?.settings ?? this.load();
+    return this.#snapshot().settings;
   }
 
   /** Reads the sources. Throws a `ConfigError` that lists every error, and prints a warning for a deprecated option. */
   load(sources: Sources<Values> = {}): Values {
-    const command: Command | undefined = Reflect.get(globalThis, COMMAND);
-    command?.loaded.push(this);
-    this.sources = sources;
-    const { values, problems } = this.#resolve();
-    if (!command)
-      for (const problem of problems) if (/ is deprecated/.test(problem.message)) console.warn(lineOf(problem));
-    this.#loaded = { values, settings: viewOf(values) as Values }; // The entries come from the declaration that Values does.
-    return this.#loaded.settings;
+    return this.#load(sources).settings;
   }
 
-  /** Every error and warning, with nothing loaded. */
+  /** Every error and warning, with nothing loaded. An unknown name is an error here, whatever `unknown` says. */
   check(sources: Sources<Values> = {}): ConfigProblem[] {
     const { problems } = resolve(this.entries, sources, false);
     return [...problems, ...strayVariables(this.entries, this.envPrefix, sources.env ?? process.env)];
@@ -71,28 +77,54 @@ export class Config<Values> {
    * throws and nothing changes.
    */
   reload(): { changed: Change[]; ignored: Change[] } {
-    const held = this.#values();
-    const [changed, ignored]: [Change[], Change[]] = [[], []];
-    for (const [index, { entry, value, origin }] of this.#resolve().values.entries()) {
-      const { name, option } = entry;
-      const old = held[index];
-      if (!old || isDeepStrictEqual(old.value, value)) continue;
-      (option.spec.mutable ? changed : ignored).push({
-        name,
-        from: shown(option, old.value),
-        to: shown(option, value),
-      });
-      if (option.spec.mutable) Object.assign(old, { value, origin });
-    }
-    for (const listener of changed.length > 0 ? [...this.#listeners] : []) {
-      (async () => listener(changed))().catch((failure) =>
-        console.error('dewberry: a listener to the settings failed:', failure),
-      );
-    }
-    return { changed, ignored };
+    const held = this.#snapshot();
+    const fresh = sound(this.#resolve());
+    const isMutable = ({ option }: Entry): boolean => Boolean(option.spec.mutable);
+    // Settled again, so that a mutable option's `$name` is the value in force, and not one that awaits a restart.
+    const assignments = [
+      ...held.assignments.filter(({ entry }) => !isMutable(entry)),
+      ...fresh.assignments.filter(({ entry }) => isMutable(entry)),
+    ];
+    const { values } = sound(settle(this.entries, this.#layered(assignments)));
+    const ignored = changesOf(held.values, fresh.values, (entry) => !isMutable(entry));
+    held.assignments = assignments;
+    return { changed: this.#tell(adopt(held.values, values, isMutable)), ignored };
   }
 
-  /** Calls the listener after each `reload` that changes something. Gives the function that stops this. */
+  /**
+   * Changes values in the settings that are in use, mutable or not, and gives the function that restores them. They
+   * are checked as any others are, and outlast a `load` or `reload`. `undefined` takes an option back to its default.
+   * @example t.after(config.override({ mail: { host: 'localhost' } }));
+   */
+  override(values: NonNullable<Sources<Values>['overrides']>): () => void {
+    const reader = new Reader(this.entries, false);
+    const layer: Layer<Values> = { assignments: reader.overrides(values), snapshots: new Set() };
+    const named = new Set(layer.assignments.map(({ entry }) => entry));
+    const touched = (entry: Entry): unknown => named.has(entry) || entry.option.spec.substitute;
+    const trial = settle(this.entries, this.#layered(this.#loaded?.assignments ?? [], [...this.#layers, layer]));
+    // Before a load, what is not set yet may still be.
+    const faults = trial.problems.filter((problem) => this.#loaded || !trial.missing.includes(problem));
+    sound({ problems: [...reader.problems, ...faults] });
+
+    const apply = (): void => {
+      for (const snapshot of layer.snapshots) {
+        const changes = adopt(
+          snapshot.values,
+          settle(this.entries, this.#layered(snapshot.assignments)).values,
+          touched,
+        );
+        if (snapshot === this.#loaded) this.#tell(changes);
+      }
+    };
+    this.#layers.add(layer);
+    if (this.#loaded) layer.snapshots.add(this.#loaded);
+    apply();
+    return () => {
+      if (this.#layers.delete(layer)) apply();
+    };
+  }
+
+  /** Calls the listener after each `reload`, `override` or restoring that changes something. Gives the function that stops this. */
   onChange(listener: (changes: Change[]) => void): () => void {
     this.#listeners.add(listener);
     return () => void this.#listeners.delete(listener);
@@ -100,7 +132,7 @@ export class Config<Values> {
 
   /** @example config.sourceOf('mail.host'); // 'site.conf:12', '--mail-host', 'DEWBERRY_MAIL_HOST', 'override' or 'default' */
   sourceOf(name: string): string {
-    const found = this.#values().find(({ entry }) => entry.name === name);
+    const found = this.#snapshot().values.find(({ entry }) => entry.name === name);
     if (!found)
       throw new TypeError(
         `There is no option ${name}${suggestion(
@@ -118,12 +150,14 @@ export class Config<Values> {
 
   /** A commented INI file, or JSON for other programs. Only the JSON lists deprecated options. */
   sample(format: 'ini' | 'json' = 'ini'): string {
+    if (format !== 'ini' && format !== 'json')
+      throw new TypeError(`A sample's format must be 'ini' or 'json'; got ${inspect(format)}`);
     return format === 'json' ? jsonSample(this.entries) : iniSample(this.entries);
   }
 
   /** The values in force and where each came from, with secrets masked. */
   show(): string {
-    return listing(this.#values());
+    return listing(this.#snapshot().values);
   }
 
   /** @internal Keeps `console.log(config)` from printing the environment and the flags. */
@@ -131,21 +165,61 @@ export class Config<Values> {
     return `Config { ${this.entries.map(({ name }) => name).join(', ')} }`;
   }
 
-  #values(): Resolved[] {
-    if (!this.#loaded) this.load();
-    return this.#loaded?.values ?? [];
+  #snapshot(): Snapshot<Values> {
+    return this.#loaded ?? this.#load({});
   }
 
-  #resolve(): ReturnType<typeof resolve> {
-    const command: Command | undefined = Reflect.get(globalThis, COMMAND);
-    const result = resolve(
-      this.entries,
-      command ? { ...this.sources, argv: command.argv } : this.sources,
-      command !== undefined,
-    );
-    if (result.problems.some(isError)) throw new ConfigError(result.problems);
-    return result;
+  #load(sources: Sources<Values>): Snapshot<Values> {
+    const command = commandOf();
+    command?.loaded.push(this);
+    this.sources = sources;
+    const { values, problems, assignments } = this.#resolve();
+    // A module may catch the failure of files of its own, to go on without them.
+    const defers =
+      Reflect.get(globalThis, SURVEY) && (sources.unknown === 'ignore' || !(sources.files || sources.dirs));
+    this.deferred = defers && problems.some(isError) ? new ConfigError(problems) : undefined;
+    if (!this.deferred) sound({ problems });
+    if (!command) for (const problem of problems.filter(isUrgent)) console.warn(lineOf(problem));
+    const settings = viewOf(values, this.deferred) as Values; // The entries come from the declaration that Values does.
+    this.#loaded = { assignments, values, settings };
+    for (const { snapshots } of this.#layers) snapshots.add(this.#loaded);
+    return this.#loaded;
   }
+
+  #resolve(): Resolution {
+    const command = commandOf();
+    const sources = command ? { ...this.sources, argv: command.argv } : this.sources;
+    const shared = command !== undefined || sources.unknown === 'ignore';
+    return resolve(this.entries, sources, shared, (assignments) => this.#layered(assignments));
+  }
+
+  /** Each override takes the place of all that was said of its option before. */
+  #layered(assignments: Assignment[], layers = [...this.#layers]): Assignment[] {
+    return layers
+      .flatMap((layer) => layer.assignments)
+      .reduce(
+        (earlier, next) => [...earlier.filter(({ entry }) => entry !== next.entry), ...(hasValue(next) ? [next] : [])],
+        assignments,
+      );
+  }
+
+  #tell(changes: Change[]): Change[] {
+    for (const listener of changes.length > 0 ? [...this.#listeners] : []) {
+      (async () => listener(changes))().catch((failure) =>
+        console.error('dewberry: a listener to the settings failed:', failure),
+      );
+    }
+    return changes;
+  }
+}
+
+export function commandOf(): Command | undefined {
+  return Reflect.get(globalThis, COMMAND);
+}
+
+function sound<Result extends { problems: ConfigProblem[] }>(result: Result): Result {
+  if (result.problems.some(isError)) throw new ConfigError(result.problems);
+  return result;
 }
 
 /**
@@ -158,22 +232,8 @@ export function defineConfig<Declared extends Declaration>(
   declaration: Declared,
   { envPrefix = 'DEWBERRY_' }: { envPrefix?: string } = {},
 ): Config<Settings<Declared>> {
-  return new Config(entriesOf(declaration, envPrefix), envPrefix);
-}
-
-/** A read-only object that follows reloads, and that masks its secrets when it is logged or made into JSON. */
-function viewOf(values: Resolved[], group = ''): object {
-  const own = values.filter(({ entry }) => entry.group === group);
-  const groups = group ? [] : [...new Set(values.map(({ entry }) => entry.group))].filter(Boolean);
-  const inner = Object.fromEntries(groups.map((name) => [name, viewOf(values, name)]));
-  const masked = (): object => ({
-    ...Object.fromEntries(own.map(({ entry, value }) => [entry.key, shown(entry.option, value)])),
-    ...inner,
-  });
-  const view = Object.defineProperties(
-    {},
-    { toJSON: { value: masked, configurable: true }, [inspect.custom]: { value: masked } },
-  );
-  for (const held of own) Object.defineProperty(view, held.entry.key, { get: () => held.value, enumerable: true });
-  return Object.freeze(Object.assign(view, inner));
+  const config = new Config<Settings<Declared>>(entriesOf(declaration, envPrefix), envPrefix);
+  const command = commandOf();
+  if (command?.intercept) command.declared = [...(command.declared ?? []), config];
+  return config;
 }

@@ -84,6 +84,6 @@ export function spellingsOf(entry: Entry): Spelling[] {
   return entry.old ? [entry, entry.old] : [entry];
 }
 
-function isOption(value: unknown): value is Option {
+export function isOption(value: unknown): value is Option {
   return typeof Object(value).kind?.parse === 'function';
 }

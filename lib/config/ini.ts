@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { type Brackets, enclosedItemsOf } from './items.js';
 
 export interface IniValue {
   text: string;
@@ -8,12 +9,10 @@ export interface IniValue {
 }
 
 /** A fault never repeats the line, which may hold a secret. */
-export type IniLine = { line: number } & ({ section: string } | { key: string; value: IniValue } | { fault: string });
+export type IniLine = { line: number } & ({ section: string } | { key: string; rest: string } | { fault: string });
 
 /** Reads a file's lines, less blank ones and comments. */
-export function parseIni(bytes: Buffer): IniLine[] {
-  const text = decoded(bytes);
-  if (typeof text !== 'string') return [text];
+export function parseIni(text: string): IniLine[] {
   return text.split(/\r\n?|\n/).flatMap((raw, index): IniLine | [] => {
     const line = index + 1;
     const content = raw.trim();
@@ -25,11 +24,12 @@ export function parseIni(bytes: Buffer): IniLine[] {
     const mark = content.search(/[=:]/);
     if (mark < 1)
       return { line, fault: 'expected name = value, a [section] or a comment; a value cannot run over several lines' };
-    return { line, key: content.slice(0, mark).trim(), value: readValue(content.slice(mark + 1)) };
+    return { line, key: content.slice(0, mark).trim(), rest: content.slice(mark + 1) };
   });
 }
 
-function decoded(bytes: Buffer): string | IniLine {
+/** A file's text, or why it has none. */
+export function decoded(bytes: Buffer): string | { line: number; fault: string } {
   const mark = bytes.toString('hex', 0, 2);
   const lineAt = (text: string, at: number): number => text.slice(0, at).split(/\r\n?|\n/).length;
   let text = bytes.toString();
@@ -47,20 +47,27 @@ function decoded(bytes: Buffer): string | IniLine {
   return { line: lineAt(text, text.indexOf('\0')), fault };
 }
 
-function readValue(rest: string): IniValue {
-  const trimmed = rest.trim();
-  const whole = /^(?:"([^"]*)"|'([^']*)')(?=\s*(?:[#;]|$))/.exec(trimmed);
+/** Reads what follows a name's `=`. A list or a dict may have its `brackets` around it. */
+export function readValue(rest: string, brackets?: Brackets): IniValue {
+  const whole = /^(?:"([^"]*)"|'([^']*)')(?=\s*(?:[#;]|$))/.exec(rest.trim());
   if (whole) return { text: whole[1] ?? whole[2] ?? '', quoted: true };
 
   // A comment starts at a # or ; that follows a space, outside the quotes of an item.
-  const marks = rest.matchAll(/(?<=^|[,:])\s*(?:"[^"]*"|'[^']*')|\s([#;])/g);
-  const comment = [...marks].find((match) => match[1] !== undefined);
+  const enclosed = beforeComment(rest, /(?<=^|[,:])[\s[{]*(?:"[^"]*"|'[^']*')|\s([#;])/g);
+  const items = brackets && enclosedItemsOf(enclosed.text, brackets);
+  const { text, doubt } = items ? enclosed : beforeComment(rest, /(?<=^|[,:])\s*(?:"[^"]*"|'[^']*')|\s([#;])/g);
+  // One item in square brackets is text, brackets and all.
+  const inner = items && (brackets === '{}' || items.length > 1) ? items.join() : text;
+  const curly = /^[“”„‘’].*[“”‘’]$/s.test(inner) ? 'it is in curly quotes: use straight ones' : undefined;
+  return { text, quoted: false, doubt: doubt ?? curly };
+}
+
+function beforeComment(rest: string, marks: RegExp): Omit<IniValue, 'quoted'> {
+  const comment = [...rest.matchAll(marks)].find((match) => match[1] !== undefined);
   const text = rest.slice(0, comment?.index).trim();
-  let doubt: string | undefined;
-  if (comment && /[^\s#;]/.test(rest[comment.index + 2] ?? ' ')) {
-    doubt = `its ${comment[1]} may start a comment or be part of the value: quote the value, or put a space after the ${comment[1]}`;
-  } else if (/^[“”„‘’].*[“”‘’]$/s.test(text)) doubt = 'it is in curly quotes: use straight ones';
-  return { text, quoted: false, doubt };
+  if (!comment || !/[^\s#;]/.test(rest[comment.index + 2] ?? ' ')) return { text };
+  const doubt = `its ${comment[1]} may start a comment or be part of the value: quote the value, or put a space after the ${comment[1]}`;
+  return { text, doubt };
 }
 
 /** The inverse of reading a value, as far as there is one: a file cannot hold a line break in a value. */

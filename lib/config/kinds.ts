@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
-import { accepted, formatted, type Kind } from './option.js';
+import { accepted, type Kind } from './option.js';
 
 export interface Bounds {
   min?: number;
@@ -8,7 +8,6 @@ export interface Bounds {
 }
 
 export interface TextRules {
-  choices?: readonly string[];
   regex?: RegExp;
   minLength?: number;
   maxLength?: number;
@@ -23,24 +22,16 @@ function span({ min, max }: Bounds): string {
   return min !== undefined ? ` of at least ${min}` : max !== undefined ? ` of at most ${max}` : '';
 }
 
-export function string({ choices, regex, minLength, maxLength }: TextRules): Kind<string> {
+export function string({ regex, minLength, maxLength }: TextRules): Kind<string> {
   const length = { min: minLength, max: maxLength };
   const size =
     minLength === 1 && maxLength === undefined ? ', not empty' : span(length) && `${span(length)} characters`;
-  const text = `text${size}${regex ? ` that matches ${regex}` : ''}`;
   return {
     type: 'string',
-    wanted: choices ? `one of ${choices.join(', ')}` : text,
-    free: !choices,
-    rules: { choices, regex: regex?.source, minLength, maxLength },
-    parse(value: string): string | undefined {
-      if (choices)
-        return (
-          choices.find((choice) => choice === value) ??
-          choices.find((choice) => choice.toLowerCase() === value.toLowerCase())
-        );
-      return within([...value].length, length) && (!regex || value.search(regex) >= 0) ? value : undefined;
-    },
+    wanted: `text${size}${regex ? ` that matches ${regex}` : ''}`,
+    free: true,
+    rules: { regex: regex?.source, minLength, maxLength },
+    parse: (text) => (within([...text].length, length) && (!regex || text.search(regex) >= 0) ? text : undefined),
   };
 }
 
@@ -105,7 +96,8 @@ export const hostAddress: Kind<string> = {
   parse: (text) => ip().parse(text) ?? hostname.parse(text),
 };
 
-export function uri(schemes?: readonly string[]): Kind<string> {
+export function uri(names?: readonly string[]): Kind<string> {
+  const schemes = names?.map((name) => name.toLowerCase());
   return {
     type: 'uri',
     wanted: `a URI${schemes ? ` that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}` : ', such as https://example.com'}`,
@@ -137,82 +129,25 @@ export function range({ min, max }: Bounds): Kind<Required<Bounds>> {
   };
 }
 
-function all<Value>(values: (Value | undefined)[] | undefined): Value[] | undefined {
-  return values?.every((value) => value !== undefined) ? values : undefined;
-}
-
-/** Splits at commas outside quotes. A quote counts only where an item, or the value of a pair, begins. */
-function itemsOf(text: string): string[] {
-  const items = text.match(/(?=[^,])(?:\s*(?:[^,:"'\s][^,:"']*:\s*)?(?:"[^"]*"|'[^']*'))?[^,]*/g) ?? [];
-  return items.map((item) => item.trim()).filter(Boolean);
-}
-
-function unquoted(item: string): string | undefined {
-  return /^["']/.test(item) ? /^(?:"([^"]*)"|'([^']*)')$/.exec(item)?.slice(1).join('') : item;
-}
-
-function quoted(item: string): string {
-  return /^$|^\s|\s$|[,"'“”„‘’#;]/.test(item) ? (item.includes('"') ? `'${item}'` : `"${item}"`) : item;
-}
-
-function parseItem<Item>(kind: Kind<Item>, item: string): Item | undefined {
-  const text = unquoted(item);
-  return text === undefined ? undefined : kind.parse(text);
-}
-
-export function list<Item>(of: Kind<Item>): Kind<Item[]> {
+/** Narrows a kind to some of its values. In text, letter case is forgiven, and the choice is given as declared. */
+export function among<Value>(kind: Kind<Value>, declared: readonly unknown[] | undefined): Kind<Value> {
+  if (!declared) return kind;
+  const choices = declared.map((choice) => {
+    const value = accepted(kind, choice);
+    if (value === undefined) throw new TypeError(`Each of an option's choices must be ${kind.wanted}; got ${choice}`);
+    return value;
+  });
+  const lower = (value: Value): unknown => (typeof value === 'string' ? value.toLowerCase() : value);
+  const chosen = (value: Value | undefined): Value | undefined =>
+    choices.find((choice) => choice === value) ??
+    choices.find((choice) => value !== undefined && lower(choice) === lower(value));
+  // Text needs no reading, and a regex must not refuse a choice for its letter case.
+  const base = kind.free ? { ...kind, parse: (text: string) => text as Value } : kind;
   return {
-    type: 'list',
-    wanted: `a list with commas between its items, each ${of.wanted}`,
-    free: of.free,
-    itemized: true,
-    rules: { of: { type: of.type, ...of.rules } },
-    parse: (text) => all(itemsOf(text).map((item) => parseItem(of, item))),
-    accept: (value) => all(Array.isArray(value) ? value.map((item) => accepted(of, item)) : undefined),
-    // In a file, quotes around everything only mark where the list ends, so a lone quoted item is given a comma.
-    format: (items) =>
-      items
-        .map((item) => quoted(formatted(of, item)))
-        .join(', ')
-        .replace(/^(?:"[^"]*"|'[^']*')$/, '$&,'),
-  };
-}
-
-export function dict<Item>(of: Kind<Item>): Kind<Record<string, Item>> {
-  const from = (pairs: [string, Item | undefined][]): Record<string, Item> | undefined => {
-    const whole = pairs.filter((pair): pair is [string, Item] => pair[0] !== '' && pair[1] !== undefined);
-    return new Map(whole).size === pairs.length ? Object.fromEntries(whole) : undefined;
-  };
-  const pairOf = (item: string): [string, Item | undefined] => {
-    const colon = item.indexOf(':');
-    return [item.slice(0, Math.max(colon, 0)).trim(), parseItem(of, item.slice(colon + 1).trim())];
-  };
-  return {
-    type: 'dict',
-    wanted: `pairs such as a:1, b:2, with no key twice and each value ${of.wanted}`,
-    free: of.free,
-    itemized: true,
-    rules: { of: { type: of.type, ...of.rules } },
-    parse: (text) => from(itemsOf(text).map(pairOf)),
-    accept: (value) =>
-      typeof value === 'object' && value !== null && !Array.isArray(value)
-        ? from(Object.entries(value).map(([key, item]) => [key, accepted(of, item)]))
-        : undefined,
-    format: (pairs) =>
-      Object.entries(pairs)
-        .map(([key, item]) => `${key}:${quoted(formatted(of, item))}`)
-        .join(', '),
-  };
-}
-
-export function repeated(rules: TextRules): Kind<string[]> {
-  const item = string(rules);
-  return {
-    ...list(item),
-    type: 'repeated',
-    wanted: item.wanted,
-    itemized: false,
-    repeats: true,
-    parse: (text) => all([item.parse(text)]),
+    type: kind.type,
+    wanted: `one of ${choices.join(', ')}`,
+    rules: { choices, ...kind.rules },
+    parse: (text) => chosen(base.parse(text)),
+    accept: (value) => chosen(accepted(base, value)),
   };
 }

@@ -1,3 +1,5 @@
+import type { Brackets } from './items.js';
+
 /** What any option can be given. */
 export interface OptionSpec<Value> {
   default?: Value;
@@ -15,6 +17,8 @@ export interface OptionSpec<Value> {
   oldName?: string;
   /** A second, weaker environment variable, such as `PORT`. */
   env?: string;
+  /** `$name` in its text or its default stands for the value of that option, and `$$` for a dollar sign. */
+  substitute?: boolean;
 }
 
 /** How one type of value is read and written. */
@@ -23,17 +27,21 @@ export interface Kind<Value> {
   type: string;
   /** What a value must be, to follow the words "must be". */
   wanted: string;
-  /** Gives `undefined` for text that is no such value. */
-  parse(text: string): Value | undefined;
+  /** Gives `undefined` for text that is no such value. It is `enclosed` if it is an item between brackets. */
+  parse(text: string, enclosed?: boolean): Value | undefined;
+  /** Why text that was read may have been meant otherwise, to follow the option's name. */
+  caution?(text: string): string | undefined;
   /** The same for a value given in code. The default goes by way of its text. */
   accept?(value: unknown): Value | undefined;
   format?(value: Value): string;
   /** Any text is a value, so a `#` or a quote in a file may be meant as part of it. */
   free?: boolean;
-  /** It has items, and each may be quoted. */
-  itemized?: boolean;
-  /** Each time that it is set adds an item. */
-  repeats?: boolean;
+  /** It has items, each of which may be quoted, and these may stand around them all. */
+  itemized?: Brackets;
+  /** Each time that it is set adds an item, of this kind. */
+  repeats?: Kind<unknown>;
+  /** The same collection, with a change to the kind of its items. */
+  remade?(change: <Item>(of: Kind<Item>) => Kind<Item>): Kind<Value>;
   /** Its limits, for the JSON sample. */
   rules?: Record<string, unknown>;
 }

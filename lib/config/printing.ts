@@ -2,6 +2,7 @@ import { type Entry, snake } from './declaration.js';
 import { iniText } from './ini.js';
 import { formatted, MASK, shown } from './option.js';
 import type { Resolved } from './resolution.js';
+import { escaping } from './substitution.js';
 
 const WIDTH = 100;
 
@@ -17,17 +18,19 @@ function wrapped(text: string, lead: string): string[] {
 
 function notesOf({ option: { kind, spec } }: Entry): string {
   const marks = (['required', 'secret', 'advanced', 'mutable', 'deprecated'] as const).filter((mark) => spec[mark]);
-  return [kind.wanted, ...(kind.repeats ? ['may be repeated'] : []), ...marks].join('; ');
+  const ways = [...(kind.repeats ? ['may be repeated'] : []), ...(spec.substitute ? ['may use $name'] : [])];
+  return [kind.wanted, ...ways, ...marks].join('; ');
 }
 
 /** `name = value` lines that read back as this value. */
-function assignments({ ini, option }: Entry, value: unknown): string[] {
-  const { kind, spec } = option;
+function assignments({ ini, option }: Entry, value: unknown, kind = option.kind): string[] {
+  const { spec } = option;
   if (value === undefined || (kind.repeats && Object(value).length === 0)) return [`${ini} =`];
   if (spec.secret) return [`${ini} = ${MASK}`];
   if (kind.itemized) return [`${ini} = ${formatted(kind, value).replace(/[\r\n]+/g, ' ')}`.trimEnd()];
-  const texts = kind.repeats ? [value].flat().map(String) : [formatted(kind, value)];
-  return texts.map((text) => `${ini} = ${iniText(text)}`);
+  return (kind.repeats ? [value].flat() : [value]).map(
+    (item) => `${ini} = ${iniText(formatted(kind.repeats ?? kind, item))}`,
+  );
 }
 
 /** Sections in the order declared, the options outside any group first, and within each the advanced ones last. */
@@ -88,7 +91,7 @@ export function jsonSample(entries: Entry[]): string {
     const { kind, spec } = option;
     const { help = '', required = false, secret = false, advanced = false, mutable = false, deprecated = false } = spec;
     const names = { name, section: snake(group) || 'DEFAULT', key: ini, flag, variable, oldName: old?.name };
-    const marks = { required, secret, advanced, mutable, deprecated };
+    const marks = { required, secret, advanced, mutable, deprecated, substitute: spec.substitute };
     return { ...names, type: kind.type, ...kind.rules, default: shown(option, spec.default), help, ...marks };
   });
   const deprecated = entries.flatMap(({ name, old, option: { spec } }) => [
@@ -101,7 +104,7 @@ export function jsonSample(entries: Entry[]): string {
 /** The values in force as an INI file, each with its origin in a comment. */
 export function listing(values: Resolved[]): string {
   const lines = ({ entry, value, origin }: Resolved): string[] =>
-    assignments(entry, value).map((line) =>
+    assignments(entry, value, entry.option.spec.substitute ? escaping(entry.option.kind) : undefined).map((line) =>
       line.endsWith(' =') && origin === 'default' ? `#${line}` : `${line.padEnd(39)} # ${origin}`,
     );
   return sections(values, ({ entry }) => entry)

@@ -23,6 +23,11 @@ export function isError({ level }: ConfigProblem): boolean {
   return level === 'error';
 }
 
+/** A warning that is printed at start-up, and not only by a check. */
+export function isUrgent({ level, message }: ConfigProblem): boolean {
+  return level === 'warning' && / is deprecated| read as text: /.test(message);
+}
+
 export function lineOf({ level, place, message }: ConfigProblem): string {
   const line = `${place && `${place}: `}${level === 'warning' ? 'warning: ' : ''}${message}`;
   return line.replace(/[\p{Cc}\p{Cf}\u2028\u2029]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);

@@ -1,8 +1,8 @@
-import { inspect, isDeepStrictEqual } from 'node:util';
+import { isDeepStrictEqual } from 'node:util';
 import type { Entry } from './declaration.js';
-import { accepted } from './option.js';
 import { type ConfigProblem, suggestion } from './problems.js';
 import { type Assignment, Reader, type Sources } from './sources.js';
+import { type Reading, readerOfValues } from './values.js';
 
 export interface Resolved {
   entry: Entry;
@@ -11,49 +11,86 @@ export interface Resolved {
   origin: string;
 }
 
-/** Gives each option its strongest value. Values that lose are checked too, as they will win one day. */
+export interface Settled {
+  values: Resolved[];
+  problems: ConfigProblem[];
+  /** Those of the problems that say only that something is not set. */
+  missing: ConfigProblem[];
+}
+
+export interface Resolution extends Settled {
+  /** What the sources said, before any `adjust`. */
+  assignments: Assignment[];
+  /** Those of the problems that say only that a name is not known. */
+  unknown: ConfigProblem[];
+}
+
+/** Reads the sources and settles the values. If they are `shared` with other options, an unknown name is no fault. */
 export function resolve(
   entries: Entry[],
   sources: Sources,
   shared: boolean,
-): { values: Resolved[]; problems: ConfigProblem[] } {
+  adjust = (assignments: Assignment[]): Assignment[] => assignments,
+): Resolution {
   const reader = new Reader(entries, shared);
-  const winners = new Map<Entry, Resolved & { source: Assignment['source'] }>();
-  const mentioned = new Set<Entry>();
-  const problems: ConfigProblem[] = [];
+  const assignments = reader.read(sources);
+  const { values, problems, missing } = settle(entries, adjust(assignments));
+  // A file that could not be read may well set what seems to be missing.
+  const sure = reader.hasUnread ? problems.filter((problem) => !missing.includes(problem)) : problems;
+  const all = inOrderOfPlace([...reader.problems, ...sure]);
+  return { values, problems: all, missing, assignments, unknown: reader.unknown };
+}
 
-  for (const assignment of reader.read(sources)) {
+/** Gives each option its strongest value. Values that lose are checked too, as they will win one day. */
+export function settle(entries: Entry[], assignments: Assignment[]): Settled {
+  const read = readerOfValues(entries, assignments);
+  const winners = new Map<Entry, Resolved & { source: Assignment['source'] }>();
+  const mentioned = new Set(assignments.map(({ entry }) => entry));
+  const [problems, missing]: [ConfigProblem[], ConfigProblem[]] = [[], []];
+  const isLacking = (entry: Entry): boolean =>
+    Boolean(entry.option.spec.required) && entry.option.spec.default === undefined && !mentioned.has(entry);
+  const refuse = (place: string, name: string, { fault, unset }: Reading): void => {
+    // An option that is wrong, or is required, has a message of its own.
+    if (unset && (mentioned.has(unset) || isLacking(unset) || unset.option.spec.default !== undefined)) return;
+    const problem: ConfigProblem = { level: 'error', place, message: `${name} ${fault}` };
+    problems.push(problem);
+    if (unset) missing.push(problem);
+  };
+
+  for (const assignment of assignments) {
     const { entry, source, place } = assignment;
     const { kind, spec } = entry.option;
-    const read = valueIn(assignment);
-    mentioned.add(entry);
-    if ('fault' in read) {
-      problems.push({ level: 'error', place, message: `${nameIn(assignment)} ${read.fault}` });
+    const reading = read(entry, assignment);
+    const { value, fault, caution } = reading;
+    if (fault) {
+      refuse(place, nameIn(assignment), reading);
       continue;
     }
     const earlier = winners.get(entry);
-    for (const warning of warningsOf(assignment))
+    for (const warning of [...warningsOf(assignment), ...(caution ? [caution] : [])])
       problems.push({ level: 'warning', place, message: `${nameIn(assignment)} ${warning}` });
-    if (!earlier && !kind.repeats && !spec.secret && isDeepStrictEqual(read.value, spec.default)) {
+    if (!earlier && !kind.repeats && !spec.secret && isDeepStrictEqual(value, spec.default)) {
       problems.push({ level: 'warning', place, message: `${nameIn(assignment)} is the same as the default` });
     }
-    if (kind.repeats && earlier?.source === source && Array.isArray(earlier.value))
-      earlier.value.push(...[read.value].flat());
-    else winners.set(entry, { entry, value: read.value, origin: place || source, source });
+    if (kind.repeats && source !== 'override' && earlier?.source === source && Array.isArray(earlier.value))
+      earlier.value.push(...[value].flat());
+    else winners.set(entry, { entry, value, origin: place || source, source });
   }
 
-  for (const entry of entries) {
-    const { required, default: fallback } = entry.option.spec;
-    if (!required || fallback !== undefined || mentioned.has(entry)) continue;
-    const ways = `${entry.flag}, ${entry.variable}, or ${entry.ini} in a file`;
-    problems.push({ level: 'error', place: '', message: `${entry.name} is required: set ${ways}` });
-  }
-  return {
-    values: entries.map(
-      (entry) => winners.get(entry) ?? { entry, value: structuredClone(entry.option.spec.default), origin: 'default' },
-    ),
-    problems: inOrderOfPlace([...reader.problems, ...problems]),
-  };
+  const values = entries.map((entry): Resolved => {
+    const winner = winners.get(entry);
+    if (winner) return winner;
+    const reading = read(entry, undefined);
+    if (reading.fault && !mentioned.has(entry)) refuse('', `the default of ${entry.name}`, reading);
+    if (isLacking(entry)) {
+      const message = `${entry.name} is required: set ${entry.flag}, ${entry.variable}, or ${entry.ini} in a file`;
+      const problem: ConfigProblem = { level: 'error', place: '', message };
+      problems.push(problem);
+      missing.push(problem);
+    }
+    return { entry, value: reading.value, origin: 'default' };
+  });
+  return { values, problems, missing };
 }
 
 /** Warns of variables that have the prefix and belong to no option. */
@@ -73,27 +110,6 @@ function nameIn({ source, spelling }: Assignment): string {
   return source === 'file' ? spelling.ini : spelling.name;
 }
 
-function valueIn({ entry, given }: Assignment): { value: unknown } | { fault: string } {
-  const { kind, spec } = entry.option;
-  if ('ini' in given && kind.free) {
-    const { text, quoted, doubt } = given.ini;
-    if (doubt) return { fault: `is ambiguous, as ${doubt}` };
-    if (!kind.itemized && !quoted && /^["']/.test(text)) {
-      return {
-        fault:
-          'is ambiguous, as it starts with a quote that does not close at its end: put it in the other kind of quotes',
-      };
-    }
-  }
-  const raw = 'value' in given ? given.value : 'text' in given ? given.text : given.ini.text;
-  const value = 'value' in given ? accepted(kind, raw) : kind.parse(kind.free ? `${raw}` : `${raw}`.trim());
-  if (value === '' && spec.required) return { fault: 'is required, and cannot be empty' };
-  if (value !== undefined) return { value };
-  return {
-    fault: `must be ${kind.wanted}${spec.secret ? '' : `; got ${inspect(raw, { maxStringLength: 80, compact: true, breakLength: Number.POSITIVE_INFINITY })}`}`,
-  };
-}
-
 function warningsOf({ entry, spelling }: Assignment): string[] {
   const { deprecated, advanced } = entry.option.spec;
   const warnings = spelling === entry ? [] : [`is deprecated: it is now called ${entry.name}`];
@@ -103,7 +119,7 @@ function warningsOf({ entry, spelling }: Assignment): string[] {
 }
 
 /** File by file and line by line, and then the rest. */
-function inOrderOfPlace(problems: ConfigProblem[]): ConfigProblem[] {
+export function inOrderOfPlace(problems: ConfigProblem[]): ConfigProblem[] {
   const { compare } = new Intl.Collator('en', { numeric: true });
   const rank = ({ place }: ConfigProblem): number => (/:\d+$/.test(place) ? 0 : place ? 1 : 2);
   return problems.length < 2

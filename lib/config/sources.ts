@@ -1,8 +1,8 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { type Entry, folded, type Spelling, snake, spellingsOf } from './declaration.js';
-import { type IniValue, parseIni } from './ini.js';
+import { decoded, parseIni } from './ini.js';
 import { type ConfigProblem, suggestion } from './problems.js';
 
 /** Where settings come from, strongest first. */
@@ -12,10 +12,14 @@ export interface Sources<Values = object> {
   argv?: readonly string[];
   /** The default is `process.env`. */
   env?: Readonly<Record<string, string | undefined>>;
-  /** Folders, whose `.conf` and `.ini` files are read in order of name, after `files`. */
+  /** Folders, whose `.conf` and `.ini` files are read in order of name, after the files. */
   dirs?: readonly string[];
+  /** INI files that may be absent, read after `files`. */
+  optionalFiles?: readonly string[];
   /** INI files. A later one wins. */
   files?: readonly string[];
+  /** `'ignore'` lets `load` pass over the sections, options and flags of other modules. `check` never does. */
+  unknown?: 'error' | 'ignore';
 }
 
 /** One place that sets an option. */
@@ -24,30 +28,43 @@ export interface Assignment {
   spelling: Spelling;
   source: 'file' | 'env' | 'flag' | 'override';
   place: string;
-  given: { text: string } | { ini: IniValue } | { value: unknown };
+  given: { text: string } | { ini: string } | { value: unknown };
 }
+
+type Name = Pick<Assignment, 'entry' | 'spelling'>;
 
 /** Collects what the sources say about some options, and what is wrong with the sources themselves. */
 export class Reader {
   readonly problems: ConfigProblem[] = [];
+  /** Those of the problems that say only that a name is not known. */
+  readonly unknown: ConfigProblem[] = [];
+  /** There is a file or folder, and what it says is not known. */
+  hasUnread = false;
   readonly #entries: Entry[];
-  readonly #known: Map<string, { entry: Entry; spelling: Spelling }>;
+  readonly #names: Name[];
+  /** As flags are told apart, by the whole name. */
+  readonly #known: Map<string, Name>;
+  /** As lines are, by section and key: one module's `mailHost` is not another's `mail.host`. */
+  readonly #inFiles: Map<string, Name>;
   /** Other options share the sources, so a name that is not known here is no fault. */
   readonly #shared: boolean;
 
   constructor(entries: Entry[], shared: boolean) {
     this.#entries = entries;
     this.#shared = shared;
-    this.#known = new Map(
-      entries.flatMap((entry) => spellingsOf(entry).map((spelling) => [folded(spelling.name), { entry, spelling }])),
-    );
+    this.#names = entries.flatMap((entry) => spellingsOf(entry).map((spelling) => ({ entry, spelling })));
+    this.#known = new Map(this.#names.map((name) => [folded(name.spelling.name), name]));
+    this.#inFiles = new Map(this.#names.map((name) => [folded(`${name.spelling.group}/${name.spelling.key}`), name]));
   }
 
   /** Weakest first. */
-  read({ overrides = {}, argv = [], env = process.env, dirs = [], files = [] }: Sources): Assignment[] {
+  read(sources: Sources): Assignment[] {
+    checkSources(sources);
+    const { overrides = {}, argv = [], env = process.env, dirs = [], files = [], optionalFiles = [] } = sources;
     const flags = this.#flags(argv);
     const paths = [
       ...files,
+      ...optionalFiles.filter(isPresent),
       ...dirs.flatMap((dir) => this.#folder(dir)),
       ...flags.files,
       ...flags.dirs.flatMap((dir) => this.#folder(dir)),
@@ -56,7 +73,7 @@ export class Reader {
       ...paths.flatMap((path) => this.#file(path)),
       ...this.#variables(env),
       ...flags.assignments,
-      ...this.#overrides(overrides),
+      ...this.overrides(overrides).filter(hasValue),
     ];
   }
 
@@ -66,7 +83,10 @@ export class Reader {
   }
 
   #unknown(place: string, message: string): [] {
-    return this.#shared ? [] : this.#error(place, message);
+    if (this.#shared) return [];
+    this.#error(place, message);
+    this.unknown.push(...this.problems.slice(-1));
+    return [];
   }
 
   #unreadable(path: string, failure: unknown): [] {
@@ -76,6 +96,7 @@ export class Reader {
       EISDIR: 'this is a folder, not a file',
       ENOTDIR: 'this is not a folder',
     };
+    this.hasUnread ||= Object(failure).code !== 'ENOENT';
     return this.#error(path, reasons[Object(failure).code] ?? Object(failure).message);
   }
 
@@ -97,11 +118,16 @@ export class Reader {
     } catch (failure) {
       return this.#unreadable(path, failure);
     }
-    const groups = [...new Set([...this.#known.values()].map(({ spelling }) => spelling.group))];
+    const text = decoded(bytes);
+    if (typeof text !== 'string') {
+      this.hasUnread = true;
+      return this.#error(`${path}:${text.line}`, text.fault);
+    }
+    const groups = [...new Set(this.#names.map(({ spelling }) => spelling.group))];
     const sectionOf = (group: string): string => `[${snake(group) || 'DEFAULT'}]`;
     const firstLines = new Map<Entry, number>();
     let group: string | undefined = '';
-    return parseIni(bytes).flatMap((item): Assignment | [] => {
+    return parseIni(text).flatMap((item): Assignment | [] => {
       const place = `${path}:${item.line}`;
       if ('fault' in item) return this.#error(place, item.fault);
       if ('section' in item) {
@@ -116,9 +142,11 @@ export class Reader {
         );
       }
       if (group === undefined) return [];
-      const found = this.#known.get(folded(group + item.key));
-      if (found?.spelling.group !== group) {
-        const elsewhere = found?.spelling ?? this.#entries.find(({ key }) => folded(key) === folded(item.key));
+      const found = this.#inFiles.get(folded(`${group}/${item.key}`));
+      if (!found) {
+        const elsewhere =
+          this.#known.get(folded(group + item.key))?.spelling ??
+          this.#entries.find(({ key }) => folded(key) === folded(item.key));
         const near = this.#entries.filter((entry) => entry.group === group).map(({ ini }) => ini);
         const hint = elsewhere
           ? `; did you mean ${elsewhere.ini} in ${sectionOf(elsewhere.group)}?`
@@ -129,7 +157,7 @@ export class Reader {
       if (first && !found.entry.option.kind.repeats)
         return this.#error(place, `${found.entry.ini} is set twice, here and on line ${first}: keep one`);
       firstLines.set(found.entry, item.line);
-      return { ...found, source: 'file', place, given: { ini: item.value } };
+      return { ...found, source: 'file', place, given: { ini: item.rest } };
     });
   }
 
@@ -179,14 +207,14 @@ export class Reader {
     return { assignments, files, dirs };
   }
 
-  #overrides(overrides: object, group = ''): Assignment[] {
+  /** An option that is named with `undefined` is listed too. */
+  overrides(overrides: object, group = ''): Assignment[] {
     return Object.entries(overrides).flatMap(([key, value]): Assignment | Assignment[] => {
-      if (value === undefined) return [];
       const name = group + key;
       const entry = this.#entries.find((candidate) => candidate.name === name);
       if (entry) return { entry, spelling: entry, source: 'override', place: '', given: { value } };
-      if (this.#entries.some((candidate) => candidate.group === name))
-        return this.#overrides(Object(value), `${name}.`);
+      if (value === undefined) return [];
+      if (this.#entries.some((candidate) => candidate.group === name)) return this.overrides(Object(value), `${name}.`);
       return this.#error(
         '',
         `there is no option ${name}${suggestion(
@@ -195,5 +223,25 @@ export class Reader {
         )}`,
       );
     });
+  }
+}
+
+export function hasValue({ given }: Assignment): boolean {
+  return !('value' in given) || given.value !== undefined;
+}
+
+function checkSources({ unknown, optionalFiles }: Sources): void {
+  if (unknown !== undefined && unknown !== 'error' && unknown !== 'ignore')
+    throw new TypeError(`unknown must be 'error' or 'ignore'; got ${unknown}`);
+  if (optionalFiles !== undefined && !Array.isArray(optionalFiles))
+    throw new TypeError('optionalFiles must be an array of paths');
+}
+
+/** A file that may not be looked at counts as present, so that reading it says what is wrong. */
+function isPresent(path: string): boolean {
+  try {
+    return Boolean(statSync(path));
+  } catch (failure) {
+    return !['ENOENT', 'ENOTDIR'].includes(Object(failure).code);
   }
 }

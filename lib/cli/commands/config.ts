@@ -1,14 +1,16 @@
+import { SURVEY } from '../../config/config.js';
+import { listing } from '../../config/printing.js';
 import { isError, lineOf, suggestion } from '../../config/problems.js';
 import { painted } from '../../server/output.js';
-import { Misuse } from '../faults.js';
-import { loadQuietly, splitModule } from '../loading.js';
+import { Misuse, report } from '../faults.js';
+import { type Loaded, loadQuietly, splitModule } from '../loading.js';
 import { AllSettings, isOfCommandLine } from '../settings.js';
 import { printHelp } from './serve.js';
 
 const ACTIONS = ['sample', 'check', 'show'];
 const USAGE = `Usage: dewberry config <action> [module] [options]
 
-Works on the server's options, and on those of a module that exports config.
+Works on the server's options, and on those of a module and of all that it imports.
 
   sample [--json]   Print a commented INI file, or JSON that lists deprecated options too
   check             Print every error and warning; exit 1 if there is an error
@@ -22,7 +24,8 @@ export async function run([action = '', ...args]: string[]): Promise<number> {
   const [file, argv] = splitModule(json ? args.filter((arg) => arg !== '--json') : args);
   if (action === 'sample' && argv.length > 0)
     throw new Misuse(`config sample takes a module and --json; got ${argv[0]}`);
-  const settings = new AllSettings(await loadQuietly(file, argv));
+  const loaded = await survey(file, argv);
+  const settings = new AllSettings(loaded);
 
   if (action === 'check') {
     const problems = settings.problems();
@@ -31,10 +34,20 @@ export async function run([action = '', ...args]: string[]): Promise<number> {
     console.log(`${errors} error(s), ${problems.length - errors} warning(s)`);
     return problems.some(isOfCommandLine) ? 2 : Math.min(errors, 1);
   }
-  if (action === 'show') {
-    settings.verify();
-    settings.config.load(settings.sources);
-  }
-  process.stdout.write(action === 'show' ? settings.config.show() : settings.config.sample(json ? 'json' : 'ini'));
+  if (action === 'show') settings.verify();
+  process.stdout.write(action === 'show' ? listing(settings.values()) : settings.config.sample(json ? 'json' : 'ini'));
   return 0;
+}
+
+/** Imports the module, going on past wrong settings for as long as no code reads them. */
+async function survey(file: string | undefined, argv: string[]): Promise<Loaded> {
+  Reflect.set(globalThis, SURVEY, true);
+  // Work that the module started may read them too. Their faults are reported with the rest.
+  process.on('uncaughtException', (failure) => Object(failure).name === 'ConfigError' || process.exit(report(failure)));
+  const loaded = await loadQuietly(file, argv);
+  if (loaded.halted)
+    console.error(
+      `dewberry: ${file} stopped at settings that are wrong or missing, so any that it declares later are left out`,
+    );
+  return loaded;
 }
