@@ -9,6 +9,8 @@ import { Failure, Misuse } from './faults.js';
 import type { Loaded } from './loading.js';
 
 const server = defineConfig(DECLARATION);
+/** `dewberry/bus` reads this variable itself. */
+const BROKER = 'DEWBERRY_BROKER';
 
 /**
  * The options of the server and of every module, as one. The main config, which is the exported one or else the last
@@ -115,7 +117,9 @@ export class AllSettings {
     );
     const problems = [
       ...inOrderOfPlace([...this.#unknown(all, lenient), ...this.#resolveJoint().problems, ...ofOthers]),
-      ...strayVariables(all, server.envPrefix, this.#main?.sources.env ?? process.env),
+      ...strayVariables(all, server.envPrefix, this.#main?.sources.env ?? process.env).filter(
+        ({ place }) => place !== BROKER,
+      ),
       ...conflicts,
     ];
     return [...new Map(problems.map((problem) => [lineOf(problem), problem])).values()];

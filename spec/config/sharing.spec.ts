@@ -157,3 +157,9 @@ test("another module's own port, file and caught failure do not touch the server
   const { code, stdout } = await dewberry('config', 'show', 'app.js');
   assert.deepEqual([code, /^port = .*/m.exec(stdout)[0].split(/ +/)], [0, ['port', '=', '8000', '#', 'default']]);
 });
+
+test("the bus's variable is not taken for a stray one", async () => {
+  const env = { DEWBERRY_BROKER: 'amqp://127.0.0.1', DEWBERRY_STRAY: '1' };
+  const { stdout } = await run(process.execPath, [MAIN, 'config', 'check'], { env });
+  assert.deepEqual(stdout.match(/^DEWBERRY_\w+/gm), ['DEWBERRY_STRAY']);
+});
