@@ -4,6 +4,8 @@ import net from 'node:net';
 
 export interface Place {
   host: string;
+  /** Where the host was set. Some shells set `HOST` to the machine's name, unknown to their user. */
+  hostOrigin?: string | undefined;
   port: number;
   socket?: string | undefined;
   backlog?: number;
@@ -15,7 +17,9 @@ const REASONS: Record<string, string> = {
   EADDRNOTAVAIL: 'this machine has no such address',
   EAFNOSUPPORT: 'this machine has no such address',
   ENOTFOUND: 'the name is not known',
+  EAI_AGAIN: 'the name could not be looked up',
 };
+const OF_HOST = /^(?:EADDRNOTAVAIL|EAFNOSUPPORT|ENOTFOUND|EAI_)/;
 
 /** Gives the port, or 0 for a Unix socket. */
 export async function listen(server: net.Server, place: Place): Promise<number> {
@@ -24,9 +28,13 @@ export async function listen(server: net.Server, place: Place): Promise<number> 
     await once(server.listen(socket === undefined ? { host, port, backlog } : { path: socket, backlog }), 'listening');
   } catch (failure) {
     const { code, message } = Object(failure);
-    throw Object.assign(new Error(`Cannot listen on ${socket ?? authorityOf(place)}: ${REASONS[code] ?? message}`), {
-      code,
-    });
+    const source = place.hostOrigin && OF_HOST.test(code) ? `. The host comes from ${place.hostOrigin}` : '';
+    throw Object.assign(
+      new Error(`Cannot listen on ${socket ?? authorityOf(place)}: ${REASONS[code] ?? message}${source}`),
+      {
+        code,
+      },
+    );
   }
   const address = server.address();
   return typeof address === 'object' && address ? address.port : 0;

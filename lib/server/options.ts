@@ -90,15 +90,23 @@ export interface ServeOptions extends Partial<Omit<Declared, 'accessLog' | 'trus
   /** `true` or `'-'` for stdout, the path of a file, or a stream. */
   accessLog?: boolean | string | Output;
   trustProxy?: Trust | string | false;
+  /** @internal Where the command found each option. */
+  origins?: Record<string, string>;
 }
 
-export type ServerSettings = Omit<Declared, 'accessLog'> & CodeOptions & { accessLog: string | Output | undefined };
+export type ServerSettings = Omit<Declared, 'accessLog'> &
+  CodeOptions & {
+    accessLog: string | Output | undefined;
+    /** The variable, flag or line that gave `host`, if one did. */
+    hostOrigin?: string | undefined;
+    metricsHostOrigin?: string | undefined;
+  };
 
 const { entries } = defineConfig(DECLARATION);
 
 /** Checks the options and fills in the rest from the environment and the defaults. */
 export function settingsOf(options: ServeOptions): ServerSettings {
-  const { tls, logger, signals, onClose, accessLog, trustProxy, ...rest } = options;
+  const { tls, logger, signals, onClose, accessLog, trustProxy, origins, ...rest } = options;
   const stream = typeof accessLog === 'object' ? accessLog : undefined;
   const overrides = {
     ...rest,
@@ -114,8 +122,14 @@ export function settingsOf(options: ServeOptions): ServerSettings {
     faults.push('logger must have the methods error, warn and info');
   }
   if (faults.length > 0) throw new TypeError(`Cannot serve: ${faults.join('. ')}`);
+  const originOf = (name: string): string | undefined => {
+    const origin = origins?.[name] ?? values.find(({ entry }) => entry.name === name)?.origin;
+    return origin === 'default' || origin === 'override' ? undefined : origin;
+  };
   return {
     ...settings,
+    hostOrigin: originOf('host'),
+    metricsHostOrigin: originOf(settings.metricsHost || settings.socket ? 'metricsHost' : 'host'),
     tls,
     logger,
     signals,

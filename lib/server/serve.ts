@@ -81,7 +81,7 @@ export async function serve(app: App, options: ServeOptions = {}): Promise<Serve
     if (metricsPort !== undefined) {
       const { startMetrics } = await import('./metrics.js');
       metrics = await startMetrics(
-        { host: metricsHost, port: metricsPort },
+        { host: metricsHost, port: metricsPort, hostOrigin: settings.metricsHostOrigin },
         stats,
         () => !closing && service?.isReady() === true,
       );

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { defineConfig, opt } from 'dewberry/config';
-import { client, textOf } from '../support/hosts.js';
+import { client, textOf, until } from '../support/hosts.js';
 import { folder, linkedProject, ROOT, run, start, write } from '../support/programs.js';
 
 const SITE = 'title = Mine\n[mail]\nhost = mail.test\n[db]\nname = main\n';
@@ -117,7 +117,9 @@ test('a name that no module declares stops serve, unless a module ignores such n
   const strict = await project(t, '', files).dewberry('serve', 'app.js', '--config-file=site.conf');
   assert.deepEqual([strict.code, strict.stderr], [1, 'dewberry: site.conf:6: there is no section [cache]\n']);
   const { dewberry, serve } = project(t, SHARED, files);
-  assert.equal(await textOf(client((await serve()).port)('/')), 'mail.test,main,Mine');
+  const server = await serve();
+  assert.equal(await textOf(client(server.port)('/')), 'mail.test,main,Mine');
+  await until(() => server.output.includes('site.conf:6: warning: there is no section [cache]'));
   assert.equal((await dewberry('config', 'check', 'app.js')).code, 1);
   assert.equal((await dewberry('serve', 'app.js', '--cache-size=1')).code, 2);
 });
@@ -162,4 +164,13 @@ test("the bus's variable is not taken for a stray one", async () => {
   const env = { DEWBERRY_BROKER: 'amqp://127.0.0.1', DEWBERRY_STRAY: '1' };
   const { stdout } = await run(process.execPath, [MAIN, 'config', 'check'], { env });
   assert.deepEqual(stdout.match(/^DEWBERRY_\w+/gm), ['DEWBERRY_STRAY']);
+});
+
+test("SIGHUP reloads every module's settings", async (t) => {
+  const { cwd, serve } = project(t, SHARED);
+  const server = await serve();
+  write(cwd, { 'site.conf': SITE.replace('mail.test', 'new.test').replace('main', 'other') });
+  server.child.kill('SIGHUP');
+  await until(() => server.output.includes('db.name is not mutable'));
+  assert.equal(await textOf(client(server.port)('/')), 'new.test,main,Mine');
 });

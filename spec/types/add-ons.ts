@@ -112,3 +112,9 @@ const values = [
   await backoff(async () => (Math.random() ? AGAIN : 'x'.trim())),
 ] as const;
 same<typeof values, readonly [number, number | null, string]>(true);
+
+defineConfig({ level: opt.integer({ choices: [1, 2] }) }).override({ level: 1 })();
+// @ts-expect-error An override has the option's type.
+defineConfig({ level: opt.integer() }).override({ level: '1' });
+// @ts-expect-error A list's rules go on its items.
+opt.list({ choices: ['a'] });

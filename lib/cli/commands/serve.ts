@@ -5,7 +5,7 @@ import type { ServeOptions } from '../../server/options.js';
 import { type Server, serve } from '../../server/serve.js';
 import { Failure } from '../faults.js';
 import { appToServe, load, loadQuietly, needModule, splitModule } from '../loading.js';
-import { AllSettings } from '../settings.js';
+import { AllSettings, isWorthLogging, loadedConfigs } from '../settings.js';
 
 const USAGE = `Usage: dewberry serve <module> [options]
 
@@ -17,14 +17,18 @@ export async function run(args: string[]): Promise<number | undefined> {
   const [file, argv] = splitModule(args);
   const loaded = await load(needModule(file, 'serve'), argv);
   const settings = new AllSettings(loaded);
-  const warnings = settings.verify().filter(({ message }) => / is deprecated|sets no option/.test(message));
+  const warnings = settings.verify().filter(isWorthLogging);
   const app = appToServe(loaded);
   const options = settings.serverOptions();
   const { config } = loaded;
   // Loaded now if the module has not done it, so that a later change to a file waits for a reload.
   void config?.settings;
-  if (config && !options.workers) process.on('SIGHUP', () => reload(config, app));
-  const server = await start(app, options);
+  if (config && !options.workers) {
+    process.on('SIGHUP', () => {
+      for (const each of loadedConfigs()) reload(each, app);
+    });
+  }
+  const server = await start(app, { ...options, origins: settings.serverOrigins() });
   if (!server.isWorker) for (const warning of warnings) app.logger.warn(lineOf(warning));
   return undefined;
 }
