@@ -107,8 +107,14 @@ function noMatch(visit: Visit): Answer {
 function stagesOf({ registry, found, plan }: Visit): Stage[] {
   const hasHooks = registry.hooks.length > 0;
   if (found.route.child) return hasHooks ? [readMountedBody, runHooks, enterMount] : [enterMount];
-  const { guards, terms } = plan.traits;
-  const stages = [readBody, hasHooks && runHooks, guards.length > 0 && runGuards, terms && clean, runHandler];
+  const { unread, guards, terms } = plan.traits;
+  const stages = [
+    !unread && readBody,
+    hasHooks && runHooks,
+    guards.length > 0 && runGuards,
+    terms && clean,
+    runHandler,
+  ];
   return stages.filter((stage) => typeof stage === 'function');
 }
 
@@ -145,7 +151,7 @@ function readMountedBody(visit: Visit): unknown {
   const { plan } = registry.destination(exchange.method, path, found);
   if (!plan) return undefined;
   exchange.limits = plan.limits;
-  return readBody(visit);
+  return plan.traits.unread ? undefined : readBody(visit);
 }
 
 function runHooks(visit: Visit): unknown {

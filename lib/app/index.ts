@@ -26,7 +26,7 @@ export { type App, type AppOptions, createApp } from './app.js';
 export { type Guard, type GuardOptions, guard } from './guard.js';
 export type { Logger } from './log.js';
 export type { Modifier } from './modifier.js';
-export { header, limits, named, status, timeout } from './modifiers.js';
+export { header, limits, named, status, timeout, unread } from './modifiers.js';
 export { app, before, del, error, get, patch, post, put, route, use } from './module-app.js';
 export type { Middleware } from './registry.js';
 export type { RouteInfo } from './urls.js';

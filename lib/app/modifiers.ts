@@ -72,3 +72,14 @@ export function timeout(ms: number): Modifier {
     },
   });
 }
+
+/**
+ * Leaves the body for `bytes()`, `text()` or `stream()`, whatever its type. It is used bare.
+ * @example post('^webhook$', unread, async (req) => verify(await req.bytes()));
+ */
+export const unread: Modifier = modifier({
+  name: 'unread',
+  apply(traits) {
+    traits.unread = true;
+  },
+});

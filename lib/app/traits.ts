@@ -43,6 +43,8 @@ export class Traits {
   name: string | undefined;
   limits: Partial<Limits> | undefined;
   timeout: number | undefined;
+  /** Whether the body is left for the handler to read. */
+  unread = false;
   terms: Terms | undefined;
   /** In the order that they run. */
   guards: Gate[] = [];
