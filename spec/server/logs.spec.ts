@@ -123,3 +123,21 @@ onBothHosts('trace() prints both sides, with secrets masked', async ({ app, ask 
     /^> POST \/\?api_key=\*{4} \[.*> authorization: \*{4}\n.*> \{"user":"a\\u2028b","deep":\{"password":"\*{4}"\}\}\n< 200\n.*< \{"user"/s,
   );
 });
+
+test('trace() masks a secret in any URL: in a header, a fragment, a field or another URL', async () => {
+  const { app } = quietApp();
+  const to = output();
+  app.use(trace({ to }));
+  app.post('^$', (req) => {
+    req.response.headers.set('location', 'https://site.test/done#state=1&access_token=SECRET');
+    req.response.headers.set('link', '<https://ann:SECRET@site.test/;jsessionid=SECRET>');
+    return { link: '/reset?user=ann&token=SECRET' };
+  });
+  const twice = encodeURIComponent(`/a?to=${encodeURIComponent('/b?api_key=SECRET')}`);
+  const headers = { 'x-original-uri': '/a?page=2&%74oken=SECRET' };
+  await app.request(`/?next=/a?token=SECRET&back=${twice}&deep=${'?a='.repeat(9)}SECRET&q=a%26b`, asJson({}, headers));
+  const [text] = to.lines;
+  assert.doesNotMatch(text, /SECRET/);
+  for (const kept of ['next=/a?token=****&back=%2Fa%3Fto', '&q=a%26b', 'page=2', '#state=1', 'ann:****@', 'user=ann'])
+    assert.ok(text.includes(kept), kept);
+});
