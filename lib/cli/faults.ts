@@ -34,3 +34,16 @@ export function flagsOf<const Options extends NonNullable<ParseArgsConfig['optio
     );
   }
 }
+
+/** Takes a flag that may be repeated out of the arguments, and gives its values and the rest. */
+export function takeFlag(args: string[], flag: string): [values: string[], rest: string[]] {
+  const values: string[] = [];
+  const rest: string[] = [];
+  const queue = [...args];
+  for (let arg = queue.shift(); arg !== undefined; arg = queue.shift()) {
+    if (arg !== flag && !arg.startsWith(`${flag}=`)) rest.push(arg);
+    else values.push((arg === flag ? queue.shift() : arg.slice(flag.length + 1)) ?? '');
+  }
+  if (values.some((value) => value === '' || value.startsWith('-'))) throw new Misuse(`${flag} needs a value`);
+  return [values, rest];
+}

@@ -1,7 +1,8 @@
 import { createRequire } from 'node:module';
 import { type App, createApp } from '../../app/app.js';
 import { accessLog } from '../../server/access-log.js';
-import { Failure, Misuse, report } from '../faults.js';
+import { allowedHosts } from '../allowed-hosts.js';
+import { Failure, Misuse, report, takeFlag } from '../faults.js';
 import { liveReload } from '../live-reload.js';
 import { appToServe, load, needModule, splitModule } from '../loading.js';
 import { AllSettings } from '../settings.js';
@@ -12,11 +13,14 @@ const USAGE = `Usage: dewberry dev <module> [options]
 
 Serves on loopback with debug pages and a request log. When a file changes it restarts, and open pages reload.
 It runs one process with no metrics port; the other options are those of serve.
+
+  --allow-host <name>   Answer under this name too, and not only as localhost; .example.com covers subdomains
 `;
 
 export async function run(args: string[]): Promise<number | undefined> {
   if (args.includes('--help')) return printHelp(USAGE, args);
-  const [given, argv] = splitModule(args);
+  const [hosts, rest] = takeFlag(args, '--allow-host');
+  const [given, argv] = splitModule(rest);
   const last = process.env[LAST_ADDRESS];
   delete process.env[LAST_ADDRESS];
   if (last === undefined || !process.send) return supervise(needModule(given, 'dev'));
@@ -44,7 +48,7 @@ export async function run(args: string[]): Promise<number | undefined> {
     throw new Misuse('dev listens on loopback only, as its pages show source code: use serve to listen elsewhere');
   }
   app.debug = true;
-  app.registry.middleware.unshift(liveReload(), accessLog({ format: 'dev' }));
+  app.registry.middleware.unshift(allowedHosts(hosts), liveReload(), accessLog({ format: 'dev' }));
   const host = lastHost || (isLoopback ? options.host : '127.0.0.1');
   const port = lastPort ? Number(lastPort) : options.port;
   const server = await start(app, {

@@ -1,17 +1,20 @@
+import type { Action } from '../../app/action.js';
 import type { App } from '../../app/app.js';
 import { printable } from '../../app/log.js';
-import type { Registry } from '../../app/registry.js';
-import { infoOf, type RouteInfo } from '../../app/urls.js';
+import { infoOf, placedRoutes, type RouteInfo } from '../../app/urls.js';
 import { decodePath, withoutLeadingSlashes } from '../../http/path.js';
 import { capturesOf } from '../../routing/pattern.js';
 import { painted } from '../../server/output.js';
+import { type Cover, coversOf, follow } from '../coverage.js';
 import { Failure, flagsOf, Misuse } from '../faults.js';
+import { nameOf } from '../guard-names.js';
 import { appOf, loadQuietly, needModule } from '../loading.js';
 import { shadowsOf } from '../shadows.js';
 
 const USAGE = `Usage: dewberry routes <module> [options]
 
-Lists the routes in the order that they are tried, and marks those that an earlier one shadows.
+Lists the routes in the order that they are tried, each with its guards and the before hooks that cover it.
+Marks those that an earlier one shadows, and gives a path that is left open where a hook covers only a part.
 
   --match <path>         Show the route that a path reaches, and its captures; exit 1 if there is none
   --method <method>      The method for --match; GET by default
@@ -51,9 +54,11 @@ function list(app: App, json: boolean | undefined): string {
       route && (route.child ? `the mount ${route.child.mount || '/'}` : `${route.method} ${route.pattern.source}`),
   );
   const { routes } = app;
+  const covers = coversOf(app.registry);
+  const shields = placedRoutes(app.registry).map(({ route }, index) => shieldOf(route, covers[index] ?? []));
   if (json)
     return JSON.stringify(
-      routes.map((route, index) => ({ ...plain(route), shadowedBy: shadows[index] ?? null })),
+      routes.map((route, index) => ({ ...plain(route), shadowedBy: shadows[index] ?? null, ...shields[index] })),
       null,
       2,
     );
@@ -62,9 +67,10 @@ function list(app: App, json: boolean | undefined): string {
   const note = (by: string | undefined): string =>
     by ? painted(process.stdout, 33, `  shadowed by ${printable(by)}`) : '';
   return rows
-    .map((cells, row) =>
+    .flatMap((cells, row) => [
       (cells.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ') + note(shadows[row - 1])).trimEnd(),
-    )
+      ...linesOf(shields[row - 1]),
+    ])
     .join('\n');
 }
 
@@ -76,11 +82,19 @@ function match(app: App, method: string, target: string, json: boolean | undefin
   } catch (failure) {
     throw new Misuse(Object(failure).message);
   }
-  const { route, captures, groups } = winner(app.registry, method, path, '', `${method} ${written}`);
+  const { route: winner, stop, path: rest, covers } = follow({ registry: app.registry, mount: '' }, method, path);
+  if (!winner) {
+    const allowed = stop.registry.allowed(method, rest);
+    throw new Failure(`no route takes ${method} ${written}${allowed ? `; that path takes ${allowed}` : ''}`);
+  }
+  const route = infoOf({ route: winner, ...stop });
+  const [captures, groups] = [capturesOf(winner.pattern.exec(rest) ?? []), winner.pattern.names];
+  const shield = shieldOf(winner, covers);
   if (json)
     return JSON.stringify(
       {
         ...plain(route),
+        ...shield,
         captures,
         groups: Object.fromEntries(groups.flatMap((name, index) => (name ? [[name, captures[index] ?? null]] : []))),
       },
@@ -90,25 +104,43 @@ function match(app: App, method: string, target: string, json: boolean | undefin
   const lines = captures.map(
     (text, index) => `  ${groups[index] ?? index + 1}: ${printable(JSON.stringify(text) ?? 'undefined')}`,
   );
-  return [cellsOf(route).join('  '), ...lines].join('\n');
+  return [cellsOf(route).join('  '), ...lines, ...linesOf(shield)].join('\n');
 }
 
-function winner(
-  registry: Registry,
-  method: string,
-  path: string,
-  mount: string,
-  asked: string,
-): { route: RouteInfo; captures: (string | undefined)[]; groups: readonly (string | undefined)[] } {
-  const found = registry.find(method, path);
-  if (!found) {
-    const allowed = registry.allowed(method, path);
-    throw new Failure(`no route takes ${asked}${allowed ? `; that path takes ${allowed}` : ''}`);
-  }
-  const { route, match } = found;
-  if (route.child)
-    return winner(route.child.registry, method, path.slice(match[0]?.length), mount + route.child.mount, asked);
-  return { route: infoOf({ route, registry, mount }), captures: capturesOf(match), groups: route.pattern.names };
+/** What stands before a route's handler. */
+interface Shield {
+  before: { pattern: string | null; mount: string; guards: string[]; covers: Cover['extent']; open: string | null }[];
+  guards: string[];
+}
+
+function shieldOf(route: Action, covers: Cover[]): Shield {
+  const guardsOf = ({ traits }: Action): string[] => traits.guards.map(nameOf);
+  const before = covers.map(({ hook, mount, extent, open = null }) => {
+    const pattern = hook.coverage?.pattern;
+    return {
+      pattern: pattern ? writtenOf(pattern.source, pattern.flags) : null,
+      mount,
+      guards: guardsOf(hook),
+      covers: extent,
+      open,
+    };
+  });
+  return { before, guards: guardsOf(route) };
+}
+
+function linesOf(shield: Shield | undefined): string[] {
+  const lines = (shield?.before ?? []).map(({ pattern, mount, guards, covers, open }) => {
+    const hook = ['before', mount, pattern ?? 'every route', guards.length > 0 && `(${guards.join(', ')})`];
+    const doubt = covers === 'part' ? 'covers only part' : 'is too intricate to check';
+    const gap =
+      covers === 'whole' ? '' : painted(process.stdout, 33, ` ${doubt}${open ? `: ${open} is left open` : ''}`);
+    return `    ${printable(hook.filter(Boolean).join(' '))}${gap}`;
+  });
+  return shield?.guards.length ? [...lines, `    guards: ${printable(shield.guards.join(', '))}`] : lines;
+}
+
+function writtenOf(pattern: string, flags: string): string {
+  return flags === 'i' ? pattern : `/${pattern}/${flags}`;
 }
 
 function plain({ handler, name, ...rest }: RouteInfo): object {
@@ -116,7 +148,7 @@ function plain({ handler, name, ...rest }: RouteInfo): object {
 }
 
 function cellsOf({ method, pattern, flags, mount, name, handler, engine }: RouteInfo): string[] {
-  const written = flags === 'i' ? pattern : `/${pattern}/${flags}`;
+  const written = writtenOf(pattern, flags);
   return [
     method,
     printable(mount ? `${mount} ${written}` : written),
