@@ -1,6 +1,6 @@
 // Run it with: dewberry dev examples/wiki/app.ts
 import { createHash, timingSafeEqual } from 'node:crypto';
-import { BadRequest, before, error, Forbidden, get, limits, named, post, Redirect, type Request, use } from 'dewberry';
+import { BadRequest, error, Forbidden, get, guard, limits, named, post, Redirect, type Request, use } from 'dewberry';
 import { csrf, files, sessions } from 'dewberry/site';
 import { settings } from './settings.js';
 import { IMAGES, readPage, saveImage, writePage } from './store.js';
@@ -10,6 +10,8 @@ export { config } from './settings.js';
 
 use(csrf());
 use(sessions({ secret: settings.secret }));
+
+const signedIn = guard((req) => req.session.user ?? new Forbidden('Log in to edit pages.'));
 
 // A page's name starts with a capital, in any script. The u flag gives \p, and leaves case to matter.
 const PAGE = /^wiki\/(\p{Lu}[\p{L}\p{N}]{0,49})$/u;
@@ -30,12 +32,14 @@ export class Wiki {
   }
 
   @get(EDIT)
+  @signedIn
   @named('edit')
   static async edit(req: Request, name: string) {
     return views.editor(req, name, (await readPage(name)) ?? '');
   }
 
   @post(EDIT)
+  @signedIn
   @limits({ upload: 10 * 2 ** 20 })
   static async save(req: Request, name: string) {
     const { image } = req.params;
@@ -53,16 +57,9 @@ export class Wiki {
   }
 }
 
-before('^edit/', (req) => {
-  if (!req.session.user) throw new Forbidden('Log in to edit pages.');
-});
-
 const digest = (text = '') => createHash('sha256').update(text).digest();
 
-get(
-  '^login$',
-  named('login')((req) => views.login(req)),
-);
+get('^login$', named('login'), (req) => views.login(req));
 
 post('^login$', (req) => {
   if (!timingSafeEqual(digest(req.param('password')), digest(settings.password))) {
@@ -73,16 +70,13 @@ post('^login$', (req) => {
   throw new Redirect(req.urlFor(Wiki.home));
 });
 
-post(
-  '^logout$',
-  named('logout')((req) => {
-    req.session = {};
-    throw new Redirect(req.urlFor(Wiki.home));
-  }),
-);
+post('^logout$', named('logout'), (req) => {
+  req.session = {};
+  throw new Redirect(req.urlFor(Wiki.home));
+});
 
-get('^assets/(.+)$', named('asset')(files(new URL('public', import.meta.url))));
-get('^images/(.+)$', named('image')(files(IMAGES, { maxAge: 31_536_000 })));
+get('^assets/(.+)$', named('asset'), files(new URL('public', import.meta.url)));
+get('^images/(.+)$', named('image'), files(IMAGES, { maxAge: 31_536_000 }));
 
 error(403, (req, err) => views.trouble(req, 'Not allowed', err.message));
 error(404, (req) => views.trouble(req, 'Nothing here', `There is no page at ${req.fullpath}.`));

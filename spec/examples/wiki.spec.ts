@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { browserPage } from '../support/browser.js';
-import { client, listen, said } from '../support/hosts.js';
+import { asForm, client, listen, said, textOf } from '../support/hosts.js';
 import { folder, start } from '../support/programs.js';
 
 async function wiki(t) {
@@ -26,6 +26,15 @@ test('npm start serves the wiki, with its own 403, 404 and 500', async (t) => {
   ]) {
     assert.match((await said(ask(path))).join(), expected);
   }
+});
+
+test('an edit is refused to a stranger, and saved for a user', async (t) => {
+  const ask = client((await wiki(t)).port);
+  assert.equal((await ask('/edit/Home', asForm('text=Defaced'))).status, 403);
+  assert.match(await textOf(ask('/wiki/Home')), /Welcome to the wiki/);
+  const [cookie] = (await ask('/login', asForm('name=Ann&password=dewberry'))).headers.get('set-cookie').split(';');
+  assert.equal((await ask('/edit/Home', asForm('text=Improved', { cookie }))).status, 303);
+  assert.match(await textOf(ask('/wiki/Home')), /Improved/);
 });
 
 test('in Chromium, a visitor logs in, edits, uploads and gets lost', async (t) => {

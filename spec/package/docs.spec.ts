@@ -44,9 +44,19 @@ test("each page's samples compile against the built package", async (t) => {
 
 test('the samples that only register routes run, with no warning, and give the URLs that they show', async (t) => {
   const checked = (code) => code.replace(/^(app\.urlFor\(.*\)); \/\/ ('.*')$/gm, 'assert.equal($1, $2);');
-  const names = ['README', 'routes', 'request', 'responses', 'errors', 'hooks', 'site', 'api', 'config'].map(
-    (name) => `${name}.ts`,
-  );
+  const names = [
+    'README',
+    'routes',
+    'request',
+    'responses',
+    'errors',
+    'hooks',
+    'modifiers',
+    'guards',
+    'site',
+    'api',
+    'config',
+  ].map((name) => `${name}.ts`);
   const cwd = project(
     t,
     Object.fromEntries(names.map((name) => [name, `import assert from 'node:assert';\n${checked(MODULES[name])}`])),
