@@ -1,6 +1,8 @@
 import cluster, { type Worker } from 'node:cluster';
+import type { ToBoard } from '../bus/frames.js';
+import type { Jack } from '../bus/switchboard.js';
 import { later } from '../tasks/delay.js';
-import { type FromWorker, type ToWorker, WORKER_PORT } from './messages.js';
+import { type FromWorker, PRIMARY_PID, type ToWorker, WORKER_PORT } from './messages.js';
 import { NO_STATS, type Stats } from './stats.js';
 
 const START_MS = 60_000;
@@ -17,10 +19,11 @@ export class Child {
   state: 'starting' | 'serving' | 'leaving' = 'starting';
   stats: Stats = NO_STATS;
   readonly #worker: Worker;
+  #jack: Promise<Jack> | undefined;
 
   constructor(port: number, listener: (child: Child, message: FromWorker) => void) {
     cluster.setupPrimary({ stdio: ['ignore', 'inherit', 'pipe', 'ipc'] });
-    const worker = cluster.fork({ [WORKER_PORT]: port });
+    const worker = cluster.fork({ [WORKER_PORT]: port, [PRIMARY_PID]: process.pid });
     this.#worker = worker;
     // What it prints while starting is held back, as that is its error if it fails.
     let early: Buffer[] | undefined = [];
@@ -43,6 +46,7 @@ export class Child {
       });
       worker.on('message', (message: FromWorker | undefined) => {
         if (message?.dewberry === 'failed') reason = message.message;
+        else if (message?.dewberry === 'bus') this.#relay(message.frame);
         else if (message?.dewberry === 'ready' && this.state === 'starting') {
           cancel();
           for (const chunk of early ?? []) process.stderr.write(chunk);
@@ -69,8 +73,8 @@ export class Child {
     return this.#worker.process.pid;
   }
 
-  send(message: ToWorker): void {
-    if (this.#worker.isConnected()) this.#worker.send(message, () => {});
+  send(message: ToWorker, written: () => void = () => {}): void {
+    if (this.#worker.isConnected()) this.#worker.send(message, written);
   }
 
   /** Lets it finish its requests, and kills it if it is stuck. */
@@ -85,5 +89,16 @@ export class Child {
 
   kill(): void {
     this.#worker.process.kill('SIGKILL');
+  }
+
+  /** The bus is loaded only when a worker first uses it. Frames wait on one promise, and so keep their order. */
+  #relay(frame: ToBoard): void {
+    this.#jack ??= import('../bus/station.js').then(({ station }) => {
+      const jack = station.admit((frame, written) => this.send({ dewberry: 'bus', frame }, written));
+      // A turn later, so that the frames of a worker that has ended already are heard first.
+      void this.ended.then(() => setImmediate(jack.unplug));
+      return jack;
+    });
+    void this.#jack.then((jack) => jack.hear(frame));
   }
 }

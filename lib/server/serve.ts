@@ -1,5 +1,6 @@
 import type { App } from '../app/app.js';
 import { describe } from '../app/log.js';
+import type { Station } from '../bus/station.js';
 import { COMMAND, type Command } from '../config/config.js';
 import { pause } from '../tasks/delay.js';
 import { removeStale, urlOf } from './address.js';
@@ -30,6 +31,10 @@ export interface Server {
 /** Read once and removed, so that a program that the worker starts is not taken for a worker. */
 let workerPort = process.send && process.env[WORKER_PORT];
 let hasWorkers = false;
+/** The bus keeps itself under this symbol, so that a program without it loads none of it. */
+const BUS = Symbol.for('dewberry.bus');
+/** The least that calls on the bus are given at shutdown, when requests have used up the grace. */
+const LAST_CALLS_MS = 1000;
 
 /**
  * Runs an app, on 127.0.0.1:8000 unless told otherwise.
@@ -51,6 +56,7 @@ export async function serve(app: App, options: ServeOptions = {}): Promise<Serve
   let primary: Primary | undefined;
   let metrics: Metrics | undefined;
   let closing: Promise<void> | undefined;
+  let exiting = false;
   const stats = (): Stats => service?.stats() ?? NO_STATS;
   const reload = (): void => {
     primary?.reload().then(
@@ -69,7 +75,9 @@ export async function serve(app: App, options: ServeOptions = {}): Promise<Serve
     closing ??= (async () => {
       await starting.catch(() => {});
       if (settings.drainDelay > 0) await pause(settings.drainDelay, undefined);
+      const began = performance.now();
       await service?.close();
+      await closeProviders(exiting ? undefined : app, settings, began);
       await afterClose(app, settings);
       release();
     })();
@@ -97,7 +105,11 @@ export async function serve(app: App, options: ServeOptions = {}): Promise<Serve
     return service;
   };
   hasWorkers = settings.workers !== 0;
-  const withdraw = settings.signals === false ? undefined : closeOnSignal(close);
+  const closeToExit = (): Promise<void> => {
+    exiting = true;
+    return close();
+  };
+  const withdraw = settings.signals === false ? undefined : closeOnSignal(closeToExit);
   const starting = start();
   const { port } = await starting.catch((failure) => {
     release();
@@ -117,9 +129,18 @@ async function serveAsWorker(app: App, options: ServeOptions, port: number): Pro
   hasWorkers = true;
   const settings = { ...(await (async () => settingsOf(options))().catch(refuse)), port };
   app.logger = settings.logger ?? app.logger;
-  const { stats, close } = await startWorker(app, settings, () => afterClose(app, settings));
+  const { stats, close } = await startWorker(app, settings, async (began) => {
+    await closeProviders(undefined, settings, began);
+    await afterClose(app, settings);
+  });
   const url = urlOf(isSecure(settings) ? 'https' : 'http', settings);
   return { url, port, metricsUrl: undefined, isWorker: true, stats, close };
+}
+
+/** Those of one app, or all. They outlast the requests, which may call them, and share their grace. */
+async function closeProviders(app: App | undefined, { grace }: ServerSettings, began: number): Promise<void> {
+  const bus: Station | undefined = Reflect.get(globalThis, BUS);
+  await bus?.closeProviders(app, Math.max(grace - (performance.now() - began), LAST_CALLS_MS));
 }
 
 async function afterClose(app: App, { onClose }: ServerSettings): Promise<void> {

@@ -11,7 +11,7 @@ const REPORT_MS = 250;
 export async function startWorker(
   app: App,
   settings: ServerSettings,
-  afterClose: () => Promise<void>,
+  afterClose: (began: number) => Promise<void>,
 ): Promise<Service> {
   const observations: Observation[] = [];
   const observe =
@@ -27,11 +27,12 @@ export async function startWorker(
 
   const leave = (quiet?: number): void => {
     if (!instance.isReady()) return;
+    const began = performance.now();
     // A connection that the primary has already sent must be handed back, or it would hang. The primary's answer comes
     // behind any such, so the worker waits for it.
     void instance
       .close(quiet)
-      .then(afterClose)
+      .then(() => afterClose(began))
       .then(report)
       .then(() => send({ dewberry: 'done' }));
   };

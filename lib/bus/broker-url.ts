@@ -1,0 +1,42 @@
+import { unescape as decode } from 'node:querystring';
+
+/** Seconds. A silent peer is given up after two or three of them; the broker's own default is a minute. */
+const HEARTBEAT = '10';
+
+/** Where the broker is. Printed or inspected, it shows no password. */
+export class BrokerUrl {
+  readonly #url: URL;
+
+  constructor(text: string, source: string) {
+    const url = URL.canParse(text) ? new URL(text) : undefined;
+    // An unescaped / ? or # in a password can leave a valid URL, with the password in a part that is shown.
+    if (!url?.hostname || !/^amqps?:$/.test(url.protocol) || (url.pathname + url.search + url.hash).includes('@')) {
+      throw new TypeError(
+        `${source} needs a URL such as amqp://user:password@host:5672/vhost, or amqps://, with any / ? # or @ in its ` +
+          'parts percent-encoded. What it got is not shown, as it may hold a password',
+      );
+    }
+    if (!url.searchParams.has('heartbeat')) url.searchParams.set('heartbeat', HEARTBEAT);
+    this.#url = url;
+  }
+
+  /** With its options, and without its login. */
+  get address(): string {
+    return `${this}${this.#url.search}`;
+  }
+
+  /** Decoded here, as amqplib would read each byte of an escaped letter as a letter. */
+  login(): [user: string, password: string] {
+    const { username, password } = this.#url;
+    return username || password ? [decode(username), decode(password)] : ['guest', 'guest'];
+  }
+
+  equals(other: BrokerUrl): boolean {
+    return this.#url.href === other.#url.href;
+  }
+
+  toString(): string {
+    const { protocol, host, pathname } = this.#url;
+    return `${protocol}//${host}${pathname}`;
+  }
+}

@@ -1,0 +1,22 @@
+import type { Logger } from '../app/index.js';
+import { station } from './station.js';
+
+export interface BrokerOptions {
+  /** Is told when the broker is lost, and when it is back. The default is the module-level app's. */
+  logger?: Logger;
+}
+
+export interface Broker {
+  /** Closes every provider, ends every subscription, and leaves the broker. A program can exit without it. */
+  close(): Promise<void>;
+}
+
+/**
+ * Puts the bus on RabbitMQ, as the variable `DEWBERRY_BROKER` does. If it rejects, the bus stays there and keeps trying.
+ * @example await useBroker('amqp://127.0.0.1');
+ */
+export async function useBroker(url: string | URL, { logger }: BrokerOptions = {}): Promise<Broker> {
+  const link = station.useBroker(String(url), logger);
+  await link.connect();
+  return { close: () => station.leave(link) };
+}
