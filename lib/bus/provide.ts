@@ -64,7 +64,7 @@ async function answerWith(app: App, call: string, signal: AbortSignal, log: (tex
   const [{ method, url, headers }, body] = unseal<CallHead>(call);
   const request = new Request(url, { method, headers, signal, body: body === '' ? null : Buffer.from(body) });
   const response = await app.fetch(request);
-  const text = await textOf(response);
+  const text = await textOf(response, signal);
   if (text !== undefined)
     return seal({ status: response.status, statusText: response.statusText, headers: [...response.headers] }, text);
   log(tooLarge(`the answer to ${method} ${new URL(request.url).pathname}`).message);
@@ -72,10 +72,11 @@ async function answerWith(app: App, call: string, signal: AbortSignal, log: (tex
 }
 
 /** Gives nothing for a body past the limit, which may have no end. */
-async function textOf({ body }: Response): Promise<string | undefined> {
+async function textOf({ body }: Response, signal: AbortSignal): Promise<string | undefined> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of body ?? []) {
+    signal.throwIfAborted();
     size += chunk.length;
     if (size > MAX_MESSAGE) return undefined;
     chunks.push(chunk);

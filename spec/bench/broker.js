@@ -3,7 +3,6 @@ import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import { PASSWORD, runBroker } from '../support/broker.js';
 import { median, printTable, ROUNDS } from './harness.js';
 
 const SELF = fileURLToPath(import.meta.url);
@@ -17,7 +16,7 @@ const ENTRANTS = {
   // The least that a call needs: a queue with acknowledgements, a queue for replies, and JSON.
   async 'bare amqplib'(url) {
     const amqp = await import('amqplib');
-    const credentials = amqp.credentials.plain('ann', PASSWORD);
+    const credentials = amqp.credentials.plain('ann', decodeURIComponent(new URL(url).password));
     const channel = await (await amqp.connect(url, { noDelay: true, credentials })).createChannel();
     const send = (key, value, options) =>
       channel.publish('dewberry.bare', key, Buffer.from(JSON.stringify(value)), options);
@@ -78,7 +77,7 @@ async function play(name, role, url) {
 }
 
 async function startSide(children, ...args) {
-  const child = fork(SELF, args);
+  const child = fork(SELF, args, { execArgv: [] }); // Without tsx, `dewberry` is the package as built.
   children.push(child);
   const died = once(child, 'exit').then(() => Promise.reject(new Error(`${args[0]}: ${args[1]} exited`)));
   const reply = async () => (await Promise.race([once(child, 'message'), died]))[0];
@@ -96,6 +95,7 @@ async function measure([provider, caller], load) {
 }
 
 export async function broker() {
+  const { runBroker } = await import('../support/broker.js');
   const rabbit = await runBroker();
   const children = [];
   try {

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { createApp } from 'dewberry';
 import { channel, provide, remote } from 'dewberry/bus';
+import { gate } from '../support/hosts.js';
 
 delete process.env.DEWBERRY_BROKER;
 
@@ -67,4 +68,22 @@ test('an answer with no end is stopped at the limit', async (t) => {
   t.after((await provide('flood', app)).close);
   await assert.rejects(remote('flood').flood(), { name: 'NetworkError', code: 'EMSGSIZE' });
   assert.ok(stopped);
+});
+
+test('a slow streamed answer is stopped when its caller gives up', async (t) => {
+  const app = createApp();
+  const [aborter, stopped] = [new AbortController(), gate()];
+  app.post('^drip$', async function* () {
+    try {
+      for (let drops = 0; ; drops++) {
+        if (drops === 3) aborter.abort();
+        yield await new Promise((resolve) => setTimeout(resolve, 5, 'x'));
+      }
+    } finally {
+      stopped.open();
+    }
+  });
+  t.after((await provide('drip', app)).close);
+  await assert.rejects(remote('drip').drip(undefined, { signal: aborter.signal }), { name: 'AbortError' });
+  await stopped.opened;
 });
