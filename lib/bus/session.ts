@@ -28,7 +28,7 @@ export class Session {
   readonly #values: Amqp.ConfirmChannel;
   readonly #main: Amqp.Channel;
   readonly #receiver: Receiver;
-  /** With the tag of each one's consumer. */
+  /** With the tag of each one's consumer and binding. */
   readonly #offers = new Map<Offer, Promise<string>>();
   readonly #pending = new Pending();
   /** The address of each call in flight. */
@@ -45,7 +45,7 @@ export class Session {
       await main.assertExchange(EXCHANGE, 'direct');
       await main.assertQueue(inbox, { exclusive: true, durable: false });
       await main.bindQueue(inbox, EXCHANGE, inbox);
-      await session.#consume(inbox, true, (message) => session.#hear(message));
+      await session.#consume(inbox, { noAck: true }, (message) => session.#hear(message));
     });
     return session;
   }
@@ -84,16 +84,18 @@ export class Session {
   }
 
   async offer(offer: Offer): Promise<void> {
-    const queue = `${EXCHANGE}.${CALL}${offer.address}`;
+    const queue = queueOf(offer);
+    const tag = randomUUID();
     const declare = async (): Promise<string> => {
       await this.#main.bindQueue(this.#inbox, EXCHANGE, ALIVE + offer.address);
       await this.#main.assertQueue(queue, CALL_QUEUE);
-      await this.#main.bindQueue(queue, EXCHANGE, CALL + offer.address);
-      return this.#consume(queue, false, (message) => this.#take(offer, message));
+      await this.#consume(queue, { consumerTag: tag }, (message) => this.#take(offer, message));
+      await this.#main.bindQueue(queue, EXCHANGE, CALL + offer.address, { tag });
+      return tag;
     };
-    const tag = this.#offers.get(offer) ?? this.#connection.declare(declare);
-    this.#offers.set(offer, tag);
-    await tag.catch((cause) => {
+    const declared = this.#offers.get(offer) ?? this.#connection.declare(declare);
+    this.#offers.set(offer, declared);
+    await declared.catch((cause) => {
       throw this.#connection.failure('ECONNREFUSED', cause);
     });
   }
@@ -101,7 +103,12 @@ export class Session {
   async withdraw(offer: Offer): Promise<void> {
     const tag = await this.#offers.get(offer);
     if (tag === undefined) return;
-    await this.#connection.declare(() => this.#main.cancel(tag));
+    // A call that is routed to a queue as it is deleted is neither delivered nor returned. So each provider has its own
+    // binding, and removes it first: the last of them thus closes the way before the queue goes.
+    await this.#connection.declare(async () => {
+      await this.#main.unbindQueue(queueOf(offer), EXCHANGE, CALL + offer.address, { tag });
+      await this.#main.cancel(tag);
+    });
     await offer.idle();
     this.#offers.delete(offer);
     // Either way the broker replies, which shows that it has the answers sent before.
@@ -132,13 +139,12 @@ export class Session {
     return this.#connection.close();
   }
 
-  async #consume(queue: string, noAck: boolean, hear: (message: Amqp.Message) => void): Promise<string> {
-    const { consumerTag } = await this.#main.consume(
+  async #consume(queue: string, options: Amqp.Options.Consume, hear: (message: Amqp.Message) => void): Promise<void> {
+    await this.#main.consume(
       queue,
       (message) => (message ? hear(message) : this.#connection.drop(`its queue ${queue} was deleted`)),
-      { noAck },
+      options,
     );
-    return consumerTag;
   }
 
   /** What cannot be sent ends the connection, and that fails whatever waits on it. */
@@ -189,4 +195,8 @@ export class Session {
     // By way of the inbox, so that it comes behind the answers of a provider that has closed in good order.
     else this.#send(this.#inbox, 'gone', correlationId, routingKey.slice(ALIVE.length));
   }
+}
+
+function queueOf({ address }: Offer): string {
+  return `${EXCHANGE}.${CALL}${address}`;
 }

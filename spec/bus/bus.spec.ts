@@ -281,6 +281,29 @@ async function endings(t, a, b) {
     await assert.doesNotReject(load);
   });
 
+  await t.test('as the last provider closes, each call is either answered or refused unsent', async () => {
+    const load = a(async ({ remote, own, failure }) => {
+      own.stop = false;
+      const outcomes = new Set();
+      const client = async () => {
+        while (!own.stop) outcomes.add((await failure(remote('last/v1').ping())).code ?? 'answered');
+      };
+      await Promise.all(Array.from({ length: 8 }, client));
+      return [...outcomes].sort();
+    });
+    await b(async ({ offer }) => {
+      for (let turn = 0; turn < 30; turn++) {
+        let served;
+        const used = new Promise((resolve) => (served = resolve));
+        const provider = await offer('last', { ping: () => served() });
+        await used;
+        await provider.close();
+      }
+    });
+    await a(({ own }) => (own.stop = true));
+    assert.deepEqual(await load, ['ECONNREFUSED', 'answered']);
+  });
+
   await t.test('close() cuts what outlasts its grace, and both sides are told', async () => {
     await b(provideWaiting, 'stuck', { grace: 50 });
     const inFlight = a(call, 'stuck', 'wait');
