@@ -62,7 +62,8 @@ export function useFormats(traits: Traits, formats: Formats): void {
   };
 }
 
-export function extensionsOf({ byType }: Formats): string[] {
+export function extensionsOf(formats: Formats): string[] {
+  const { byType } = formats;
   return writableTypes(byType).flatMap((type) => byType.get(type)?.extension ?? []);
 }
 

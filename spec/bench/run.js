@@ -2,6 +2,7 @@
 // npm run bench -- lookup startup     these sections
 // npm run bench -- throughput=json    these workloads
 import { cpus } from 'node:os';
+import { broker } from './broker.js';
 import { requireTools } from './harness.js';
 import { lookup } from './lookup.js';
 import { patterns } from './patterns.js';
@@ -12,7 +13,7 @@ import { throughput } from './throughput.js';
 import { types } from './types.js';
 import { uploads } from './uploads.js';
 
-const sections = { throughput, server, startup, lookup, patterns, types, uploads, scaling };
+const sections = { throughput, server, startup, lookup, patterns, types, uploads, scaling, broker };
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
 
 requireTools();

@@ -21,6 +21,10 @@ const NAMES = {
     'Cleaner Controller Format Formats Issue OpenApiInfo Resource ResourceOptions Schema ServiceOptions',
   ],
   client: ['NetworkError ResponseError request service', 'Client Jsonified RequestOptions'],
+  bus: [
+    'BusError channel provide remote useBroker',
+    'Broker BrokerOptions Channel ProvideOptions Provider RemoteOptions',
+  ],
   server: [
     'accessLog currentRequest requestContext serve trace trustProxy',
     'AccessLogOptions ProxyOptions ServeOptions Server Stats',
@@ -45,7 +49,8 @@ const MAY_IMPORT = {
   tasks: [],
   config: [],
   client: ['tasks', 'http/errors.js'],
-  server: [...CORE, 'config', 'tasks'],
+  bus: ['app/index.js', 'client', 'tasks'],
+  server: [...CORE, 'config', 'tasks', 'bus'],
   cli: [...CORE, 'site', 'api', 'tasks', 'config', 'client', 'server'],
 };
 
