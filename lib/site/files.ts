@@ -76,8 +76,21 @@ async function within(folder: string, name: string): Promise<string> {
   const root = await realpath(folder);
   const real = await realpath(join(root, name));
   const inside = relative(root, real);
-  if (inside !== '' && (isAbsolute(inside) || !inside.split(sep).every(isPlain))) throw new NotFound();
+  if (isAbsolute(inside)) throw new NotFound();
+  let parent = root;
+  for (const segment of inside === '' ? [] : inside.split(sep)) {
+    if (!isPlain(segment) && !(await isVolumeData(parent, segment))) throw new NotFound();
+    parent = join(parent, segment);
+  }
   return real;
+}
+
+/** Kubernetes keeps a volume's files in a dotted folder, and links to them through `..data`, which stands beside it. */
+async function isVolumeData(parent: string, segment: string): Promise<boolean> {
+  if (segment === '..') return false;
+  const current = await realpath(join(parent, '..data'));
+  // An update may just have moved the link on from the dated folder that the name led to.
+  return current === join(parent, segment) || /^\.\.\d{4}_[\d_.]+$/.test(segment);
 }
 
 function isPlain(segment: string): boolean {

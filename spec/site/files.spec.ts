@@ -246,3 +246,31 @@ test('no descriptor stays open after HEAD, 304, 416 or a client that leaves', {
   await until(() => open() === 0);
   assert.deepEqual(logs, []);
 });
+
+onBothHosts('a Kubernetes volume is served, and its links lead nowhere else', async ({ app, ask, t }) => {
+  const dated = '..2026_01_02_03_04_05.678';
+  const base = folder(t, {
+    'secret.txt': 'SECRET',
+    'volume/.git/config': 'SECRET',
+    [`volume/${dated}/.env`]: 'SECRET',
+    [`volume/${dated}/a.txt`]: 'a',
+    [`volume/${dated}/docs/index.html`]: 'docs',
+  });
+  const links = {
+    '..data': dated,
+    'a.txt': '..data/a.txt',
+    docs: '..data/docs',
+    env: '..data/.env',
+    git: '.git/config',
+    out: '../secret.txt',
+  };
+  for (const [name, target] of Object.entries(links)) symlinkSync(target, join(base, 'volume', name));
+  app.get('^v/(.*)$', files(join(base, 'volume')));
+  app.get('^all/(.*)$', files(base));
+  assert.equal(await textOf(ask('/v/a.txt')), 'a');
+  assert.equal(await textOf(ask('/v/docs/')), 'docs');
+  assert.equal(await textOf(ask('/all/volume/a.txt')), 'a');
+  for (const name of ['..data/a.txt', `${dated}/a.txt`, 'env', 'git', 'out']) {
+    assert.equal(await statusOf(ask(`/v/${name}`)), 404, name);
+  }
+});
