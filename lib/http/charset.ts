@@ -1,3 +1,4 @@
+import { decodeStrictly } from './decoder.js';
 import { BadRequest, HTTPError } from './errors.js';
 import { quote } from './quote.js';
 
@@ -13,14 +14,20 @@ export function isJsonType(type: string): boolean {
 }
 
 /** The encoding of a body, and its bytes after any byte-order mark. The mark outranks the label, as in browsers. */
-export function sniff(bytes: Buffer, contentType = ''): [encoding: string, rest: Buffer] {
+export function sniff(bytes: Buffer, contentType = '', otherwise = 'utf-8'): [encoding: string, rest: Buffer] {
   if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return ['utf-8', bytes.subarray(3)];
   const mark = bytes[0] === 0 || (bytes[0] ?? 0) >= 0xfe ? bytes.toString('hex', 0, 4) : '';
   if (mark === 'fffe0000' || mark === '0000feff') return [encodingOf('utf-32'), bytes];
   if (mark.startsWith('fffe')) return ['utf-16le', bytes.subarray(2)];
   if (mark.startsWith('feff')) return ['utf-16be', bytes.subarray(2)];
   const label = contentType.includes(';') ? /;\s*charset\s*=\s*["']?([^"';\s]+)/i.exec(contentType)?.[1] : undefined;
-  return [label === undefined || label === 'utf-8' ? 'utf-8' : encodingOf(label), bytes];
+  if (label === undefined) return [otherwise, bytes];
+  return [label === 'utf-8' ? label : encodingOf(label), bytes];
+}
+
+/** The encoding that a form's `_charset_` field names. A page in UTF-16 sends its forms in UTF-8. */
+export function formEncoding(label: string): string {
+  return label === '' || /^utf-(?:8|16.*)$/i.test(label) ? 'utf-8' : encodingOf(label);
 }
 
 function encodingOf(label: string): string {
@@ -38,11 +45,10 @@ export function decode(bytes: Buffer, encoding: string, what: string): string {
     if (!text.includes('\ufffd')) return text;
   }
   try {
-    const decoder = new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
-    // Without `stream`, Node 20.20 reads windows-1252 as ISO 8859-1, and loses the euro sign and curly quotes.
-    return decoder.decode(bytes, { stream: true }) + decoder.decode();
+    return decodeStrictly(bytes, encoding);
   } catch {
-    throw new BadRequest(`${what} is not valid ${encoding}: send UTF-8, or name the charset in Content-Type`);
+    const lacking = /^(?:euc-kr|big5)$/.test(encoding) ? ', or uses an extension of it that this server lacks' : '';
+    throw new BadRequest(`${what} is not valid ${encoding}${lacking}: send UTF-8, or name the charset in Content-Type`);
   }
 }
 
