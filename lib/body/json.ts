@@ -1,12 +1,14 @@
 import { BadRequest } from '../http/errors.js';
 import { type Limits, overLimit } from '../http/limits.js';
 
+/** Text of only white space is an empty body, and gives `undefined`. */
 export function parseJson(text: string, limits: Limits): unknown {
   // Text this short cannot close more levels than the limit allows.
   if (text.length > 2 * limits.depth && isDeeper(text, limits.depth)) throw overLimit('depth', limits);
   try {
     return JSON.parse(text);
   } catch (cause) {
+    if (!/[^ \t\r\n]/.test(text)) return undefined;
     throw new BadRequest(`The body is not valid JSON: ${cause instanceof Error ? cause.message : cause}`);
   }
 }

@@ -21,8 +21,7 @@ function emptyGroup(): Params {
 
 /** Puts a field in its place: a repeated name makes an array, `a[b]` nests and `a[]` appends. */
 export function addField(params: Params, name: string, value: string | File, limits: Limits): void {
-  const keys = name.endsWith(']') ? keysOf(name) : [name];
-  if (keys.length - 1 > limits.depth) throw overLimit('depth', limits);
+  const keys = keysOf(name, limits);
   let holder = params;
   for (let index = 0; index < keys.length; index++) {
     const key = keys[index] ?? '';
@@ -35,6 +34,11 @@ export function addField(params: Params, name: string, value: string | File, lim
         `The field ${quote(name)} clashes with an earlier one: ${quote(key)} cannot be both a value and a group`,
       );
     }
+    const row = !last && Array.isArray(present) ? present.at(-1) : undefined;
+    if (isParams(row) && hasRoom(row, keys, index + 1)) {
+      holder = row;
+      continue;
+    }
     const item = last ? value : isParams(present) ? present : emptyGroup();
     if (Array.isArray(present)) present.push(item);
     else if (present === undefined) holder[key] = appends ? [item] : item;
@@ -43,12 +47,32 @@ export function addField(params: Params, name: string, value: string | File, lim
   }
 }
 
+/** Whether `rows[][key]` belongs to the last row. A key that the row already has starts the next, as in Rack. */
+function hasRoom(row: Params, keys: string[], from: number): boolean {
+  let value: Param | undefined = row;
+  for (let index = from; index < keys.length; index++) {
+    const key = keys[index] ?? '';
+    if (key === '') return Array.isArray(value);
+    if (!isParams(value)) return false;
+    value = value[key];
+    if (value === undefined) return true;
+  }
+  return false;
+}
+
 function isParams(value: Param | undefined): value is Params {
   return typeof value === 'object' && Object.getPrototypeOf(value) === null;
 }
 
+/** The keys that lead to a field, held to the depth limit. */
+export function keysOf(name: string, limits: Limits): string[] {
+  const keys = name.endsWith(']') ? splitBrackets(name) : [name];
+  if (keys.length - 1 > limits.depth) throw overLimit('depth', limits);
+  return keys;
+}
+
 /** A name whose brackets do not nest properly is taken as it is. */
-function keysOf(name: string): string[] {
+function splitBrackets(name: string): string[] {
   const open = name.indexOf('[');
   if (open < 1 || name.includes('[][]')) return [name];
   const keys = [name.slice(0, open), ...name.slice(open + 1, -1).split('][')];
@@ -91,6 +115,11 @@ function decodeField(text: string, name: string, encoding: string): string {
       // Either a stray percent sign or bad UTF-8, which the slow way tells apart.
     }
   }
+  return decode(unescaped(text), encoding, `The field ${quote(name)}`);
+}
+
+/** The bytes that percent-encoded text stands for. */
+export function unescaped(text: string): Buffer {
   const bytes = text.replace(/%[\da-f]{2}/gi, (escaped) => String.fromCharCode(Number.parseInt(escaped.slice(1), 16)));
-  return decode(Buffer.from(bytes, 'latin1'), encoding, `The field ${quote(name)}`);
+  return Buffer.from(bytes, 'latin1');
 }

@@ -2,7 +2,6 @@ import { openAsBlob } from 'node:fs';
 import { type FileHandle, mkdtemp, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Readable } from 'node:stream';
 
 const FILE_IN_MEMORY = 2 ** 20;
 /** Past this much in one request, small files wait on disk too. */
@@ -14,7 +13,7 @@ export class UploadStore {
   #files = 0;
   #held = 0;
 
-  async keep(stream: Readable): Promise<(Buffer | Blob)[]> {
+  async keep(stream: AsyncIterable<Buffer>): Promise<(Buffer | Blob)[]> {
     const chunks: Buffer[] = [];
     let size = 0;
     let path = '';
