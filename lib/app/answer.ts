@@ -7,7 +7,8 @@ import type { Traits } from './traits.js';
 export type Answer = Reply | Promise<Reply>;
 
 /** Headers that describe one body, and would be untrue of the error page or redirect that replaces it. */
-export const OF_THE_BODY = /^(?:content-(?:type|encoding|language|disposition|range|location)|etag|last-modified)$/;
+export const OF_THE_BODY =
+  /^(?:content-(?:type|length|encoding|language|disposition|range|location)|etag|last-modified)$/;
 const NOT_A_COOKIE = /^(?!set-cookie$)/;
 
 /** Makes the Reply for a returned value. `status` is used unless `req.response` has one. */
@@ -18,11 +19,11 @@ export function replyTo(
   traits: Traits | undefined,
 ): Answer {
   const { draft } = exchange;
-  const knownType =
+  const declared =
     typeof value === 'string'
       ? undefined
-      : () => draft?.earlyHeaders.get('content-type') ?? traits?.headers?.get('content-type');
-  const reply = toReply(exchange, value, draft?.earlyStatus ?? status, knownType);
+      : (name: string) => draft?.earlyHeaders.get(name) ?? traits?.headers?.get(name);
+  const reply = toReply(exchange, value, draft?.earlyStatus ?? status, declared);
   return reply instanceof Promise
     ? reply.then((made) => addHeaders(exchange, made, traits))
     : addHeaders(exchange, reply, traits);

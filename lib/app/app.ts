@@ -1,3 +1,4 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type FetchContext, FetchExchange } from '../hosts/fetch.js';
 import { NodeExchange, type NodeRequest, type NodeResponse } from '../hosts/node.js';
 import { checkStatus } from '../http/errors.js';
@@ -11,6 +12,7 @@ import { dispatch } from './dispatch.js';
 import { Coverage, Hook } from './hooks.js';
 import type { Logger } from './log.js';
 import { effectOf } from './modifier.js';
+import { mount } from './mounts.js';
 import { type Middleware, methodsOf, Registry } from './registry.js';
 import { infoOf, placedRoutes, type RouteInfo, urlFor } from './urls.js';
 import type { AnyVerb, Before, ErrorPage, Verb } from './verbs.js';
@@ -42,6 +44,11 @@ export interface App {
   use(middleware: Middleware): Middleware;
   /** @example app.mount('/shop', shop); */
   mount(prefix: string, other: App): void;
+  /** Also takes a Node listener or an Express app. @example app.mount('/legacy', expressApp); */
+  mount<Req extends IncomingMessage, Res extends ServerResponse>(
+    prefix: string,
+    listener: (req: Req, res: Res, next: (failure?: unknown) => void) => unknown,
+  ): void;
   /** Serves the decorated methods of an instance. @example app.register(new Notes(database)); */
   register<Instance extends object>(instance: Instance): Instance;
   /** @example app.urlFor(Site.hello, 'Ann', { lang: 'fr' }); // '/hello/Ann?lang=fr' */
@@ -131,13 +138,7 @@ export function createApp(options: AppOptions = {}): App {
       registry.middleware.push(middleware);
       return middleware;
     },
-    mount(prefix: string, other: App, ...more: unknown[]): void {
-      if ([other, ...more].some(effectOf))
-        throw new TypeError('mount() takes no modifier. To put a guard on a whole app, write other.before(theGuard)');
-      if (!(other?.registry instanceof Registry))
-        throw new TypeError('mount() takes a prefix and an app from this copy of Dewberry, made by createApp()');
-      registry.mount(prefix, other.registry);
-    },
+    mount: (prefix: string, other: unknown, ...more: unknown[]): void => mount(registry, prefix, other, more),
     register<Instance extends object>(instance: Instance): Instance {
       registry.audit.register(instance);
       return instance;

@@ -1,4 +1,14 @@
-import { AppError, checkStatus, HTTPError, isHTTPError, Redirect, titleOf } from '../http/errors.js';
+import {
+  AppError,
+  checkStatus,
+  HTTPError,
+  isHTTPError,
+  NotFound,
+  Redirect,
+  titleOf,
+  Unmatched,
+} from '../http/errors.js';
+import { adviceOn, recognised } from '../http/foreign-errors.js';
 import { HeaderMap, NOT_FIELD_TEXT } from '../http/header-map.js';
 import { quote } from '../http/quote.js';
 import { HTML_TYPE, Reply } from '../http/reply.js';
@@ -35,7 +45,9 @@ export function errorPage(visit: Visit, thrown: unknown, traits?: Traits): Answe
       return reply instanceof Promise ? reply.catch((fault) => errorPage(visit, fault)) : reply;
     }
     startOver(exchange);
-    if (isHTTPError(thrown)) return ownPage(visit, checked(visit, thrown, traits));
+    if (thrown instanceof Unmatched) return notFound(visit);
+    const error = recognised(thrown);
+    if (isHTTPError(error)) return ownPage(visit, checked(visit, error, traits));
   } catch (fault) {
     return crashPage(visit, fault);
   }
@@ -44,8 +56,17 @@ export function errorPage(visit: Visit, thrown: unknown, traits?: Traits): Answe
   return new Reply(499, null);
 }
 
+/** For a request that the app has nothing for. A host with a `next` gets it back, unless the app has a 404 page. */
+export function notFound(visit: Visit): Answer {
+  const { exchange } = visit;
+  if (!exchange.fallsThrough || pageFor(visit, 404, false)) return errorPage(visit, new NotFound());
+  const reply = new Reply(404, null);
+  reply.unmatched = true;
+  return addHeaders(exchange, reply, undefined);
+}
+
 /** The nearest page for a status, looking outwards from a mounted app. */
-export function pageFor(visit: Visit | undefined, status: number, orAny: boolean): [Action, Visit] | undefined {
+function pageFor(visit: Visit | undefined, status: number, orAny: boolean): [Action, Visit] | undefined {
   if (!visit) return undefined;
   const { pages } = visit.registry;
   const page = pages.get(status) ?? (orAny && status >= 400 ? pages.get(undefined) : undefined);
@@ -73,7 +94,11 @@ function checked(visit: Visit, error: HTTPError, traits: Traits | undefined): Fa
 
 function crashPage(visit: Visit, thrown: unknown): Answer {
   visit.exchange.crashed = true;
-  visit.report('answered 500', thrown === undefined ? 'undefined was thrown' : thrown);
+  const advice = adviceOn(thrown);
+  visit.report(
+    advice ? `answered 500. ${advice}` : 'answered 500',
+    thrown === undefined ? 'undefined was thrown' : thrown,
+  );
   const failure = { error: new AppError(undefined, { cause: thrown }), thrown, headers: undefined, traits: undefined };
   return visit.debug ? builtInPage(visit, failure) : ownPage(visit, failure);
 }

@@ -23,6 +23,7 @@ export function planOf({ traits, run }: Action, pattern: Pattern, appLimits: Lim
     source: pattern.source,
     groups: pattern.names,
     isApi: traits.terms !== undefined,
+    unread: traits.unread,
     traits,
     // Inherited, so that a later change to the app's limits shows through.
     limits: traits.limits ? Object.assign(Object.create(appLimits), traits.limits) : appLimits,

@@ -2,7 +2,8 @@ import { decodeBody, isJsonType, mediaType } from '../http/charset.js';
 import { collect, intake } from './intake.js';
 import { parseJson } from './json.js';
 import { type Params, parseForm } from './params.js';
-import type { BodySource } from './source.js';
+import { replay } from './replay.js';
+import type { BodySource, HostBody } from './source.js';
 
 export const FORM_TYPE = 'application/x-www-form-urlencoded';
 
@@ -16,6 +17,7 @@ export class Body {
   /** The client's fault that a handler's own reading has met. */
   refusal: unknown;
   readonly #source: BodySource;
+  #held: HostBody | undefined;
   #bytes: Buffer | Promise<Buffer> | undefined;
   #parsing: Promise<void> | undefined;
   #takenBy: string | undefined;
@@ -30,10 +32,15 @@ export class Body {
     return this.#parsing;
   }
 
+  /** Whether reading it this way would give something other than what the client sent. */
+  differs(as: 'bytes' | 'text'): boolean {
+    const differs = this.#hostBody()?.differs;
+    return differs === 'text' || differs === as;
+  }
+
   async bytes(): Promise<Buffer> {
     if (this.#known() === undefined) {
-      this.#take('bytes()');
-      this.#bytes = collect(this.#source, (bytes) => bytes);
+      this.#bytes = collect(this.#take('bytes()', 'body'), (bytes) => bytes);
     }
     return Promise.resolve(this.#bytes ?? NO_BYTES).catch((failure) => this.#refuse(failure));
   }
@@ -47,9 +54,9 @@ export class Body {
   async *chunks(): AsyncGenerator<Buffer> {
     const known = this.#known();
     if (known !== undefined) return yield known;
-    this.#take('stream()');
+    const source = this.#take('stream()', 'body');
     try {
-      yield* intake(this.#source, 'body');
+      yield* intake(source, 'body');
     } catch (failure) {
       this.#refuse(failure);
     }
@@ -73,14 +80,16 @@ export class Body {
       else this.data = parseJson(decodeBody(bytes, contentType), source.limits);
     };
     if (this.#known() !== undefined) return this.bytes().then(use);
-    this.#take('its parser, which failed');
-    return collect(source, use);
+    return collect(this.#take('its parser, which failed', 'body'), use);
   }
 
   async #parseMultipart(): Promise<void> {
-    this.#take('the multipart parser (its fields are in req.params)');
+    const bytes = this.#bytes && (await this.#bytes);
+    const source = bytes
+      ? replay(this.#source, { ...this.#held, chunks: () => [bytes], coded: false }, 'upload')
+      : this.#take('the multipart parser (its fields are in req.params)', 'upload');
     const { parseMultipart } = await import('./multipart.js');
-    this.#setFields(await parseMultipart(this.#source));
+    this.#setFields(await parseMultipart(source));
   }
 
   #setFields(fields: Params): void {
@@ -88,18 +97,25 @@ export class Body {
     this.data = fields;
   }
 
+  #hostBody(): HostBody | undefined {
+    if (this.#takenBy === undefined && this.#source.hasBody()) this.#held ??= this.#source.hostBody();
+    return this.#held;
+  }
+
   #contentType(): string | undefined {
-    return (this.#takenBy === undefined && this.#source.hostBody()?.type) || this.#source.header('content-type');
+    return this.#hostBody()?.type ?? this.#source.header('content-type');
   }
 
   #known(): Buffer | Promise<Buffer> | undefined {
-    if (this.#takenBy === undefined) this.#bytes ??= this.#source.hasBody() ? this.#source.hostBody()?.bytes : NO_BYTES;
-    return this.#bytes;
+    return this.#bytes ?? (this.#source.hasBody() ? undefined : NO_BYTES);
   }
 
-  #take(reader: string): void {
+  /** Gives what to read it from, once. */
+  #take(reader: string, limit: 'body' | 'upload'): BodySource {
     if (this.#takenBy !== undefined)
       throw new Error(`The body cannot be read again: it was already taken by ${this.#takenBy}`);
+    const held = this.#hostBody();
     this.#takenBy = reader;
+    return held ? replay(this.#source, held, limit) : this.#source;
   }
 }

@@ -1,14 +1,25 @@
 import type { Readable } from 'node:stream';
 import type { Limits } from '../http/limits.js';
 
+/** A body that the host, or its middleware, has read before us. */
+export interface HostBody {
+  chunks(): Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
+  /** The content type, if it is no longer what the header says. */
+  type?: string;
+  /** Whether the bytes still have the request's content coding. */
+  coded?: boolean;
+  /** Set if it had to be written out again from what the host made of it: what is no longer as it was sent. */
+  differs?: 'bytes' | 'text';
+}
+
 /** All that reading a body needs to know of its request. */
 export interface BodySource {
   readonly limits: Limits;
   /** One request header, by its lower-case name. */
   header(name: string): string | undefined;
   hasBody(): boolean;
-  /** The body, if the host has read it already. `type` is given if it is no longer what the header says. */
-  hostBody(): { bytes: Buffer; type?: string } | undefined;
+  /** Throws if the host has read the body and left nothing of use. */
+  hostBody(): HostBody | undefined;
   input(): Readable;
   /** Runs the task once nothing can need the request's uploads. */
   cleanUp(task: () => Promise<void>): void;

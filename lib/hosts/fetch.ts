@@ -2,9 +2,9 @@ import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
 import { HeaderMap } from '../http/header-map.js';
 import type { Reply } from '../http/reply.js';
-import type { Client } from '../request/client.js';
+import { type Client, plainAddress } from '../request/client.js';
 import { Exchange } from '../request/exchange.js';
-import { frame } from './framing.js';
+import { frame, isEventStream } from './framing.js';
 
 /** What a Fetch request does not say about itself. */
 export interface FetchContext {
@@ -14,21 +14,31 @@ export interface FetchContext {
   prefix?: string;
 }
 
+/** What Bun and Deno pass after the request. */
+interface Runtime {
+  requestIP?(request: Request): { address: string } | null;
+  timeout?(request: Request, seconds: number): void;
+  remoteAddr?: { hostname?: string };
+}
+
 export class FetchExchange extends Exchange {
   readonly #request: Request;
+  readonly #method: string;
   readonly #target: string;
   readonly #direct: Client;
+  readonly #runtime: Runtime | undefined;
   readonly #resolve: (response: Response) => void;
   #input: Readable | undefined;
   #status = 499;
 
-  constructor(request: Request, context: FetchContext | undefined, resolve: (response: Response) => void) {
+  constructor(request: Request, context: (FetchContext & Runtime) | undefined, resolve: (response: Response) => void) {
     const { protocol, host, pathname, search } = new URL(request.url);
     // Hosts pass their own objects as the second argument, so nothing in it is taken on trust.
     const given = typeof context?.prefix === 'string' ? context.prefix.replace(/\/$/, '') : '';
     const prefix = `${pathname}/`.startsWith(`${given}/`) ? given : '';
     super(request.method.toUpperCase(), pathname.slice(prefix.length) + search);
     this.#request = request;
+    this.#method = this.method;
     this.#target = pathname + search;
     this.#direct = {
       ip: typeof context?.ip === 'string' ? context.ip : '',
@@ -36,7 +46,16 @@ export class FetchExchange extends Exchange {
       host,
       prefix,
     };
+    this.#runtime = context;
     this.#resolve = resolve;
+  }
+
+  get native(): Request {
+    return this.#request;
+  }
+
+  get wireMethod(): string {
+    return this.#method;
   }
 
   header(name: string): string | undefined {
@@ -60,20 +79,21 @@ export class FetchExchange extends Exchange {
   }
 
   direct(): Client {
+    this.#direct.ip ||= this.#peer();
     return this.#direct;
   }
 
   hasBody(): boolean {
     return (
-      this.method !== 'GET' &&
-      this.method !== 'HEAD' &&
+      this.#method !== 'GET' &&
+      this.#method !== 'HEAD' &&
       this.header('content-length') !== '0' &&
       this.#request.body !== null
     );
   }
 
   hostBody(): undefined {
-    if (this.#input || !this.#request.bodyUsed) return undefined;
+    if (this.#input || !(this.#request.bodyUsed || this.#request.body?.locked)) return undefined;
     throw new Error(
       'The host has read the request body already: give app.fetch a clone, or mount the app ahead of its parser',
     );
@@ -93,8 +113,8 @@ export class FetchExchange extends Exchange {
   }
 
   protected write(reply: Reply): void {
-    const { status, headers } = reply;
     const payload = frame(this, reply);
+    const { status, headers } = reply;
     const buffered =
       typeof payload === 'string' ? Buffer.from(payload) : payload instanceof Uint8Array ? payload : null;
     const stream =
@@ -109,9 +129,23 @@ export class FetchExchange extends Exchange {
     if (status > 599) Object.defineProperty(response, 'status', { value: status });
     this.#status = status;
     this.#resolve(response);
-    if (stream) return;
+    if (stream) {
+      // Bun resets a connection that is quiet for 10 s.
+      if (isEventStream(reply) && typeof this.#runtime?.timeout === 'function') this.#runtime.timeout(this.#request, 0);
+      return;
+    }
     this.sent = buffered?.length ?? 0;
     this.finish(status, false);
+  }
+
+  #peer(): string {
+    const runtime = this.#runtime;
+    if (this.outcome) return ''; // Deno throws once the request is over.
+    const ip =
+      typeof runtime?.requestIP === 'function'
+        ? runtime.requestIP(this.#request)?.address
+        : runtime?.remoteAddr?.hostname;
+    return typeof ip === 'string' ? plainAddress(ip) : '';
   }
 
   #stream(chunks: AsyncIterable<Uint8Array>): ReadableStream<Uint8Array> {

@@ -10,6 +10,8 @@ export type Payload = string | Uint8Array | AsyncIterable<Uint8Array> | null;
  */
 export function frame(exchange: Exchange, reply: Reply): Payload {
   const { status, body, headers } = reply;
+  const isHead = exchange.wireMethod === 'HEAD';
+  const declared = isHead ? headers.get('content-length') : null;
   headers.remove('content-length');
   headers.remove('transfer-encoding');
 
@@ -23,22 +25,46 @@ export function frame(exchange: Exchange, reply: Reply): Payload {
     payload = body;
   } else if (body !== null) {
     length = reply.length;
-    payload = exactly(streamed(exchange, body), length);
+    try {
+      payload = exactly(streamed(exchange, body), length);
+    } catch (failure) {
+      exchange.scope.report('answered 500', failure);
+      return frame(exchange, emptied(reply));
+    }
   }
+  // The answer to a HEAD may state the length of a body that was never made.
+  if (declared !== null && !length && /^\d+$/.test(declared)) length = Number(declared);
 
   if (status === 204 || status === 304) return null;
   if (length !== undefined || status === 205) headers.add('content-length', status === 205 ? '0' : `${length}`);
-  return status === 205 || exchange.method === 'HEAD' ? null : payload;
+  return status === 205 || isHead ? null : payload;
+}
+
+/** For a stream that cannot be opened, when it is too late for an error page. */
+function emptied(reply: Reply): Reply {
+  reply.status = 500;
+  reply.body = null;
+  reply.headers.list = [];
+  return reply;
 }
 
 /** A file that changes while it is sent must not pass for whole, nor spill into the next response. */
 async function* exactly(chunks: AsyncIterable<Uint8Array>, length: number | undefined): AsyncGenerator<Uint8Array> {
   let size = 0;
+  let last: Uint8Array | undefined;
   for await (const chunk of chunks) {
     size += chunk.length;
-    if (length !== undefined && size > length) break;
-    if (chunk.length > 0) yield chunk;
+    if (length !== undefined && size > length) throw new Error(`The body was to be ${length} bytes, and it gave more`);
+    if (chunk.length === 0) continue;
+    // The client takes the reply for whole at its last byte, so that waits until the source has ended.
+    if (size === length) last = chunk;
+    else yield chunk;
   }
   if (length !== undefined && size !== length)
     throw new Error(`The body was to be ${length} bytes, and it gave ${size}`);
+  if (last) yield last;
+}
+
+export function isEventStream({ headers }: Reply): boolean {
+  return headers.get('content-type')?.startsWith('text/event-stream') === true;
 }

@@ -1,19 +1,31 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
-import type { Readable } from 'node:stream';
+import { Socket } from 'node:net';
+import { Duplex, type Readable } from 'node:stream';
+import type { HostBody } from '../body/source.js';
 import { HeaderMap } from '../http/header-map.js';
 import { originForm } from '../http/path.js';
 import type { Reply } from '../http/reply.js';
-import type { Client } from '../request/client.js';
+import { type Client, plainAddress } from '../request/client.js';
 import { Exchange } from '../request/exchange.js';
-import { frame, type Payload } from './framing.js';
-import { parsedBody } from './parsed-body.js';
+import { frame, isEventStream, type Payload } from './framing.js';
+import { holdsBody, takenBody } from './taken-body.js';
+import { authorityOf, checkTarget } from './target.js';
 
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 export type NodeResponse = ServerResponse | Http2ServerResponse;
 
-/** What Express and Connect add. */
-type HostRequest = IncomingMessage & { originalUrl?: string; baseUrl?: string; stream?: { endAfterHeaders: boolean } };
+/** What Express, Connect, method-override and HTTP/2 add. */
+type HostRequest = IncomingMessage & {
+  originalUrl?: string;
+  baseUrl?: string;
+  originalMethod?: string;
+  stream?: { endAfterHeaders: boolean };
+};
+/** `flush` is compression's. */
+type HostResponse = ServerResponse & { flush?: () => void };
+
+const { writeHead, write, end } = ServerResponse.prototype;
 
 /** Large bodies go out in pieces, so that the count of bytes sent is true when the client leaves midway. */
 const SLICE = 65_536;
@@ -22,14 +34,17 @@ const LINGER_MS = 30_000;
 
 export class NodeExchange extends Exchange {
   readonly req: HostRequest;
-  readonly res: ServerResponse;
+  readonly res: HostResponse;
   /** Bytes are counted below Connect middleware, which may compress them, and not here. */
   countedBelow = false;
+  /** Whether the response is ours to write, as no middleware has answered in our place. */
+  isWriting = false;
   readonly #next: (() => void) | undefined;
   readonly #hasBody: boolean;
   #direct: Client | undefined;
-  #parsed: ReturnType<typeof parsedBody> | undefined;
   #reading = false;
+  /** The client is holding its body back until it gets a 100. */
+  #isExpecting = false;
 
   constructor(req: NodeRequest, res: NodeResponse, next: (() => void) | undefined) {
     super(req.method ?? 'GET', originForm(req.url ?? '/'));
@@ -39,12 +54,52 @@ export class NodeExchange extends Exchange {
     this.#next = next;
     const { 'content-length': length, 'transfer-encoding': coding } = req.headers;
     this.#hasBody =
-      length === undefined ? coding !== undefined || this.req.stream?.endAfterHeaders === false : length !== '0';
+      length === undefined
+        ? coding !== undefined ||
+          this.req.stream?.endAfterHeaders === false ||
+          (this.method !== 'GET' && holdsBody(this.req))
+        : Number(length) !== 0;
+  }
+
+  get native(): HostRequest {
+    return this.req;
+  }
+
+  get wireMethod(): string {
+    return this.req.originalMethod ?? this.req.method ?? 'GET';
+  }
+
+  /** Whether the body has gone to the app, and so cannot go to another listener. */
+  get isReading(): boolean {
+    return this.#reading;
+  }
+
+  override checkTarget(): void {
+    checkTarget(this.req);
+  }
+
+  /** Connect middleware and mounted listeners go by the new method too. */
+  override rewrite(method: string, target?: string): void {
+    const { wireMethod } = this;
+    super.rewrite(method, target);
+    if (this.req.method !== this.method) Object.assign(this.req, { method: this.method, originalMethod: wireMethod });
+  }
+
+  /** For a server's `checkContinue`: asks for the body only when something reads it, so a refusal costs no upload. */
+  continueOnRead(): void {
+    this.#isExpecting = true;
+    this.req.on('newListener', (event) => (event === 'data' || event === 'readable') && this.#continue());
+  }
+
+  #continue(): void {
+    if (!this.#isExpecting || this.res.headersSent) return;
+    this.#isExpecting = false;
+    this.res.writeContinue();
   }
 
   header(name: string): string | undefined {
     const value = this.req.headers[name];
-    return typeof value === 'object' ? value.join(', ') : value;
+    return typeof value === 'string' || value === undefined ? value : [value].flat().join(', ');
   }
 
   headers(): HeaderMap {
@@ -64,11 +119,14 @@ export class NodeExchange extends Exchange {
   direct(): Client {
     if (this.#direct) return this.#direct;
     const { socket, baseUrl, originalUrl } = this.req;
-    const ip = socket?.remoteAddress ?? '';
     this.#direct = {
-      ip: ip.startsWith('::ffff:') && ip.includes('.') ? ip.slice(7) : ip,
+      ip: plainAddress(socket?.remoteAddress ?? ''),
       scheme: socket && 'encrypted' in socket && socket.encrypted ? 'https' : 'http',
-      host: this.header(':authority') ?? this.header('host') ?? `localhost:${socket?.localPort ?? 80}`,
+      host:
+        authorityOf(originalUrl ?? this.req.url ?? '/') ??
+        this.header(':authority') ??
+        this.header('host') ??
+        `localhost:${socket?.localPort ?? 80}`,
       prefix: baseUrl ?? (originalUrl === undefined ? '' : strippedPrefix(this.fullTarget(), this.rawPath)),
     };
     return this.#direct;
@@ -78,14 +136,14 @@ export class NodeExchange extends Exchange {
     return this.#hasBody;
   }
 
-  hostBody(): ReturnType<typeof parsedBody> | undefined {
-    if (this.#reading || !this.req.readableEnded) return undefined;
-    this.#parsed ??= parsedBody(this.req);
-    return this.#parsed;
+  hostBody(): HostBody | undefined {
+    return this.#reading ? undefined : takenBody(this.req);
   }
 
   input(): Readable {
     this.#reading = true;
+    // A listener for its data does not start a stream that middleware has paused.
+    if (this.req.readableFlowing === false) this.req.resume();
     return this.req;
   }
 
@@ -96,37 +154,52 @@ export class NodeExchange extends Exchange {
       const whole = res.writableEnded && (req.httpVersionMajor === 2 ? !req.aborted : res.writableFinished);
       this.finish(res.headersSent ? res.statusCode : 499, !whole);
     };
-    if (res.destroyed || !socket || socket.destroyed) {
+    if (res.destroyed || (socket ? socket.destroyed : req.httpVersionMajor === 2)) {
       closed();
       return;
     }
     res.on('close', closed);
+    if (this.#isAdapted) {
+      const finished = (): void => this.finish(res.statusCode, false);
+      if (res.writableEnded) finished();
+      else res.on('finish', finished);
+      return;
+    }
     // A pipelined response that is still waiting for its turn is not told when the connection goes.
     if (res.socket !== null || res.writableFinished) return;
     socket.setMaxListeners(0).on('close', closed);
     res.on('close', () => socket.off('close', closed));
   }
 
+  /** An adapter, as for a Lambda, has no connection: nothing closes, and there is nothing to cut. */
+  get #isAdapted(): boolean {
+    return !(this.req.socket instanceof Duplex) && this.req.stream === undefined;
+  }
+
   protected write(reply: Reply): void {
+    this.isWriting = true;
     if (reply.unmatched && this.#next) {
       this.#next();
       return;
     }
-    const { req, res } = this;
+    const { res } = this;
     try {
       const payload = frame(this, reply);
+      if (res.headersSent) this.#checkCookies(reply);
       if (res.headersSent || res.destroyed || this.outcome) return;
+      // A streamed reply may be made from the body.
+      if (this.#isExpecting && payload !== null && !isBuffered(payload) && reply.status < 300) this.#continue();
       const untouched = this.#writeHead(reply);
       if (payload !== null && !(isBuffered(payload) && payload.length <= SLICE)) {
-        void this.#pump(isBuffered(payload) ? [Buffer.from(payload)] : payload);
+        void this.#pump(isBuffered(payload) ? [Buffer.from(payload)] : payload, reply);
         return;
       }
       if (!this.countedBelow) this.sent = payload?.length ?? 0;
-      if (this.#hasBody && !req.complete) this.#linger(payload ?? '', true);
+      if (this.#isAhead) this.#linger(payload ?? '', true);
       else if (untouched) endAtOnce(res, payload ?? '');
       else res.end(payload ?? '', 'latin1');
     } catch (failure) {
-      this.#cut('its reply could not be written', failure);
+      this.cut('its reply could not be written', failure);
     }
   }
 
@@ -134,12 +207,29 @@ export class NodeExchange extends Exchange {
     return this.#next !== undefined;
   }
 
+  /** A login that is lost must not be lost quietly. */
+  #checkCookies({ headers }: Reply): void {
+    const sent = [this.res.getHeader('set-cookie')].flat();
+    if (headers.getSetCookie().every((cookie) => sent.includes(cookie))) return;
+    this.scope.report(
+      'a cookie came too late, as a listener or middleware had answered. Set it before next()',
+      undefined,
+    );
+  }
+
+  /** Whether the request's body is still to come. */
+  get #isAhead(): boolean {
+    return this.#hasBody && !this.req.complete && !this.#isAdapted;
+  }
+
   /** Tells whether the response is Node's own, with nothing set or patched by a host or by middleware. */
   #writeHead({ status, statusText, headers }: Reply): boolean {
     const { res } = this;
     const http2 = this.req.httpVersionMajor === 2;
     if (statusText !== undefined && !http2) res.statusMessage = statusText;
-    if (!http2 && !this.countedBelow && this.#next === undefined && res.getHeaderNames().length === 0) {
+    const isNodes =
+      res.writeHead === writeHead && res.write === write && res.end === end && res.socket instanceof Socket;
+    if (isNodes && this.#next === undefined && res.getHeaderNames().length === 0) {
       res.writeHead(status, headers.list);
       return true;
     }
@@ -154,26 +244,34 @@ export class NodeExchange extends Exchange {
     return false;
   }
 
-  async #pump(chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void> {
+  async #pump(chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>, reply: Reply): Promise<void> {
     const { res } = this;
+    // What is made bit by bit is meant to be seen so. A body of known length is better compressed whole.
+    const isLive = !reply.headers.has('content-length');
     let wake = (): void => {};
+    // compression takes over `on`, and tells of its own stream.
     res.on('drain', () => wake());
+    res.prependListener('drain', () => wake());
     this.onFinish(() => wake());
     try {
-      if (this.reply?.headers.get('content-type')?.startsWith('text/event-stream')) res.flushHeaders?.();
+      if (isEventStream(reply)) res.flushHeaders?.();
       for await (const chunk of chunks) {
         for (let at = 0; at < chunk.length && !this.outcome; at += SLICE) {
           const slice = chunk.subarray(at, at + SLICE);
           if (!this.countedBelow) this.sent += slice.length;
-          if (!res.write(slice)) await new Promise<void>((resolve) => (wake = resolve));
+          const taken: boolean | undefined = res.write(Buffer.from(slice.buffer, slice.byteOffset, slice.length));
+          // A wrapper's write may give nothing. An adapter takes all at once, and would never say `drain`.
+          const isFull = !this.#isAdapted && (taken === undefined ? res.writableNeedDrain : !taken);
+          if (isLive) res.flush?.();
+          if (isFull) await new Promise<void>((resolve) => (wake = resolve));
         }
         if (this.outcome) return;
       }
       if (this.outcome) return;
-      if (!this.req.complete && this.hasBody()) this.#linger('', false);
+      if (this.#isAhead) this.#linger('', false);
       else res.end();
     } catch (failure) {
-      if (!this.outcome) this.#cut('its streamed reply failed', failure);
+      if (!this.outcome) this.cut('its streamed reply failed', failure);
     }
   }
 
@@ -201,13 +299,18 @@ export class NodeExchange extends Exchange {
     else {
       res.flushHeaders();
       res.write(last, 'latin1');
+      // A client that was never asked for its body may wait for the close, and send nothing.
+      if (this.#isExpecting) socket.end();
     }
   }
 
   /** Drops the connection, so that the client cannot take part of a reply for the whole. */
-  #cut(what: string, failure: unknown): void {
+  cut(what: string, failure: unknown): void {
     this.scope.report(what, failure);
-    this.res.destroy(this.req.httpVersionMajor === 2 ? new Error(what) : undefined);
+    const { req, res } = this;
+    if (this.#isAdapted && res.listenerCount('error') > 0) res.emit('error', new Error(what, { cause: failure }));
+    else res.destroy(req.httpVersionMajor === 2 ? new Error(what) : undefined);
+    if (this.#isAdapted) this.finish(res.statusCode, true);
   }
 }
 

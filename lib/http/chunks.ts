@@ -1,4 +1,5 @@
-import { Readable } from 'node:stream';
+import { PassThrough, type Readable } from 'node:stream';
+import { types } from 'node:util';
 import { isHtml } from './html.js';
 
 export interface Source {
@@ -11,18 +12,28 @@ export class Chunks implements AsyncIterable<Uint8Array> {
   readonly #source: Source;
   #first: { done?: boolean; value?: unknown } | undefined;
   #over = false;
+  #begun = false;
 
   constructor(stream: AsyncIterable<unknown>) {
     this.#source = sourceOf(stream);
   }
 
   /** Waits for the first chunk without using it up, so that a source that fails at once can still get an error page. */
-  async startsWithText(): Promise<boolean> {
-    this.#first = await this.#source.next();
-    return typeof this.#first.value === 'string' || isHtml(this.#first.value);
+  async peek(): Promise<{ isText: boolean; bytes: Uint8Array }> {
+    this.#first ??= await this.#source.next();
+    const { done, value } = this.#first;
+    const bytes = done ? undefined : (bytesOf(value) ?? textBytes(value));
+    if (bytes) this.#first = { value: bytes };
+    return { isText: typeof value === 'string' || isHtml(value), bytes: bytes ?? new Uint8Array() };
+  }
+
+  /** Whether some of it has been sent, or it has been stopped. */
+  get isSpent(): boolean {
+    return this.#begun || this.#over;
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
+    this.#begun = true;
     while (!this.#over) {
       const { done, value } = this.#first ?? (await this.#source.next());
       this.#first = undefined;
@@ -49,22 +60,79 @@ export function isStream(value: unknown): value is AsyncIterable<unknown> {
 export function bytesOf(value: unknown): Uint8Array | undefined {
   if (value instanceof Uint8Array) return value;
   if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
-  return value instanceof ArrayBuffer ? new Uint8Array(value) : undefined;
+  return types.isAnyArrayBuffer(value) ? new Uint8Array(value) : undefined;
 }
 
 function textBytes(value: unknown): Uint8Array {
   if (typeof value === 'string' || isHtml(value)) return Buffer.from(value.toString());
-  throw new TypeError(`A streamed reply is made of text or bytes; got a chunk of type ${typeof value}`);
+  throw new TypeError(
+    `A streamed reply is made of text or bytes; got a chunk of type ${typeof value}. To send JSON, gather the values in an array`,
+  );
+}
+
+/** What Node's streams have, and those of other libraries and ages in part. */
+type Piping = Partial<Readable> & { write?: unknown };
+
+/** Whatever gives its content bit by bit, as an async iterable; `undefined` for any other value. */
+export function streamOf(value: object): AsyncIterable<unknown> | undefined {
+  const piping: Piping = value;
+  if (typeof piping.write === 'function' && typeof piping.pipe === 'function' && !piping.read && !piping.readable)
+    throw new TypeError('A stream that can only be written to cannot be sent: return the source, and do not pipe it');
+  if (isStream(value)) return value;
+  if (typeof piping.pipe === 'function') return piped(piping);
+  if (isWebStream(value)) return { [Symbol.asyncIterator]: () => iteratorOf(sourceOf(value)) };
+  if (!types.isGeneratorObject(value)) return undefined;
+  const source = { next: async () => value.next(), stop: () => value.return(undefined) };
+  return { [Symbol.asyncIterator]: () => iteratorOf(source) };
 }
 
 /** An iterator's `return` queues behind a pending `next`, so streams are stopped by their own means. */
-export function sourceOf(stream: AsyncIterable<unknown>): Source {
-  if (stream instanceof ReadableStream) {
+export function sourceOf(stream: AsyncIterable<unknown> | ReadableStream): Source {
+  checkUnused(stream);
+  if (isWebStream(stream)) {
     const reader = stream.getReader();
     return { next: () => reader.read(), stop: () => reader.cancel() };
   }
   const iterator = stream[Symbol.asyncIterator]();
-  if (!(stream instanceof Readable)) return { next: () => iterator.next(), stop: () => iterator.return?.() };
+  if (!isNodeStream(stream)) return { next: () => iterator.next(), stop: () => iterator.return?.() };
   stream.on('error', () => {}); // Unheard before the first read, it would end the process. The read reports it.
   return { next: () => iterator.next(), stop: () => stream.destroy() };
+}
+
+/** A stream that has been used would fail later, or pass for an empty one. */
+export function checkUnused(stream: object): void {
+  if (isWebStream(stream) && stream.locked)
+    throw new TypeError('The stream is locked, as something else is reading it: send one branch of its tee()');
+  if (
+    stream instanceof Chunks ? stream.isSpent : isNodeStream(stream) && stream.readableEnded && stream.readableDidRead
+  )
+    throw new TypeError('The stream has been read already: make a new one for each request, or keep its bytes');
+}
+
+/** By shape, as other realms and packages have classes of their own. */
+function isWebStream(value: object): value is ReadableStream {
+  return typeof Reflect.get(value, 'getReader') === 'function';
+}
+
+function isNodeStream(value: object): value is Readable {
+  const { on, destroy }: Piping = value;
+  return typeof on === 'function' && typeof destroy === 'function';
+}
+
+function iteratorOf({ next, stop }: Source): AsyncIterator<unknown> {
+  return {
+    next: next as AsyncIterator<unknown>['next'],
+    async return() {
+      await stop();
+      return { done: true, value: undefined };
+    },
+  };
+}
+
+function piped(source: Piping): Readable {
+  const through = new PassThrough().on('error', () => {});
+  source.on?.('error', (failure) => through.destroy(failure));
+  through.on('close', () => through.readableEnded || source.destroy?.());
+  source.pipe?.(through);
+  return through;
 }

@@ -1,3 +1,4 @@
+import { checkUnused, isStream } from './chunks.js';
 import { checkStatus } from './errors.js';
 import { HeaderMap } from './header-map.js';
 
@@ -48,6 +49,7 @@ export class Reply {
         "A reply's body is a string, bytes, an async iterable or null. To send anything else, return it",
       );
     }
+    if (isStream(body) && body !== this.#body) checkUnused(body);
     this.#body = body;
     this.length = undefined;
   }

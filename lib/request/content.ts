@@ -1,9 +1,11 @@
-import { bytesOf, Chunks, isStream } from '../http/chunks.js';
-import { HeaderMap } from '../http/header-map.js';
+import { types } from 'node:util';
+import { bytesOf, Chunks, checkUnused, isStream, streamOf } from '../http/chunks.js';
+import { isError } from '../http/errors.js';
 import { isHtml } from '../http/html.js';
 import { JSON_TYPE, stringifyJson } from '../http/json.js';
 import { HTML_TYPE, Reply } from '../http/reply.js';
 import type { Exchange } from './exchange.js';
+import { fromResponse } from './relay.js';
 
 export const BYTES_TYPE = 'application/octet-stream';
 
@@ -33,11 +35,29 @@ export function json(value: unknown): Content {
   return new Content((_, status) => new Reply(status ?? 200, stringifyJson(value), JSON_TYPE));
 }
 
+/**
+ * Sends a stream with a Content-Length. If it gives more or less than that, the connection is cut.
+ * @example get('^backup$', () => sized(object.stream, object.size));
+ */
+export function sized(stream: AsyncIterable<Uint8Array | string> | { pipe: unknown }, length: number): Content {
+  if (!Number.isSafeInteger(length) || length < 0)
+    throw new RangeError(
+      `sized() takes a length in bytes, a whole number from 0 up; got the ${typeof length} ${length}`,
+    );
+  const source = typeof stream === 'object' && stream !== null ? streamOf(stream) : undefined;
+  if (!source) throw new TypeError('sized() takes a stream or an async iterable. Text and bytes need no length');
+  return new Content(async (exchange, status) => {
+    const reply = await fromStream(streamed(exchange, source), status);
+    reply.length = length;
+    return reply;
+  });
+}
+
 /** Whether a value is data, as opposed to something that already says how it is to be sent. */
 export function isData(value: unknown): boolean {
-  if (typeof value !== 'object' || value === null || isPlain(value)) return true;
-  const sendable = isHtml(value) || BRAND in value || value instanceof Reply || value instanceof Error;
-  return !(sendable || isResponse(value) || value instanceof Blob || isStream(value) || bytesOf(value));
+  if (typeof value !== 'object' || value === null) return true;
+  if (flows(value) || isElement(value)) return false;
+  return isPlain(value) || !(isAnswer(value) || isBlob(value) || types.isGeneratorObject(value) || bytesOf(value));
 }
 
 /** Whether a value can only be meant as a response. Text, data and streams may be meant as something else. */
@@ -46,31 +66,40 @@ export function isAnswer(value: unknown): boolean {
   return isError(value) || isHtml(value) || BRAND in value || value instanceof Reply || isResponse(value);
 }
 
-/** Turns whatever a handler returned into a Reply. `knownType` is the content type that it has set, if any. */
+/** Turns whatever a handler returned into a Reply. `declared` gives a header that it has set. */
 export function toReply(
   exchange: Exchange,
   value: unknown,
   status: number | undefined,
-  knownType?: () => string | null | undefined,
+  declared?: (name: string) => string | null | undefined,
 ): Reply | Promise<Reply> {
   if (typeof value === 'string') return new Reply(status ?? 200, value, HTML_TYPE);
-  if (value === undefined || value === null) return new Reply(status ?? 204, null);
+  if (value === undefined || value === null)
+    return new Reply(status ?? (exchange.method === 'HEAD' && declared?.('content-length') ? 200 : 204), null);
   if (isData(value)) return new Reply(status ?? 200, stringifyJson(value), JSON_TYPE);
   if (isHtml(value)) return new Reply(status ?? 200, value.toString(), HTML_TYPE);
   if (isContent(value)) return value.reply(exchange, status);
-  if (value instanceof Error) throw value;
+  if (isError(value)) throw value;
   if (value instanceof Reply) return copyOf(value);
-  if (isResponse(value)) return fromResponse(exchange, value, status);
-  if (value instanceof Blob) {
+  if (isResponse(value)) return fromResponse(value, status, (stream) => streamed(exchange, stream));
+  if (isBlob(value)) {
     const reply = new Reply(status ?? 200, streamed(exchange, value.stream()), value.type || BYTES_TYPE);
     reply.length = value.size;
     return reply;
   }
-  if (!isStream(value)) return new Reply(status ?? 200, bytesOf(value) ?? null, BYTES_TYPE);
-  const chunks = streamed(exchange, value);
+  const stream = streamOf(value);
+  if (!stream && isElement(value))
+    throw new TypeError('A JSX element cannot be sent as it is: return what renderToString() or the like makes of it');
+  if (!stream) return new Reply(status ?? 200, bytesOf(value) ?? null, BYTES_TYPE);
+  const chunks = streamed(exchange, stream);
   // An event stream may have nothing to say for hours, and its client is waiting for the headers.
-  if (knownType?.()?.startsWith('text/event-stream')) return new Reply(status ?? 200, chunks);
-  return chunks.startsWithText().then((text) => new Reply(status ?? 200, chunks, text ? HTML_TYPE : BYTES_TYPE));
+  if (declared?.('content-type')?.startsWith('text/event-stream')) return new Reply(status ?? 200, chunks);
+  return fromStream(chunks, status, isRendering(value));
+}
+
+async function fromStream(chunks: Chunks, status: number | undefined, isPage = false): Promise<Reply> {
+  const { isText } = await chunks.peek();
+  return new Reply(status ?? 200, chunks, isText || isPage ? HTML_TYPE : BYTES_TYPE);
 }
 
 /** Ties a stream's life to the request's: it is stopped if the client leaves, or if it is never sent. */
@@ -81,14 +110,27 @@ export function streamed(request: Pick<Exchange, 'onFinish'>, stream: AsyncItera
   return chunks;
 }
 
-/** The tag fits an error from another realm, such as one of Node's own under Jest. */
-function isError(value: object): boolean {
-  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
+/** Even a plain object may be a stream, as the one from React's renderToPipeableStream is. */
+function flows(value: { pipe?: unknown; getReader?: unknown }): boolean {
+  return typeof value.pipe === 'function' || typeof value.getReader === 'function' || isStream(value);
+}
+
+/** React's two kinds of stream, which give their HTML as bytes. */
+function isRendering(value: object): boolean {
+  return 'allReady' in value || (isPlain(value) && 'pipe' in value && 'abort' in value);
+}
+
+function isElement(value: { $$typeof?: unknown }): boolean {
+  return typeof value.$$typeof === 'symbol';
+}
+
+function isBlob(value: unknown): value is Blob {
+  return /^\[object (?:Blob|File)\]$/.test(Object.prototype.toString.call(value)) || value instanceof Blob;
 }
 
 function isPlain(value: object): boolean {
   const prototype = Object.getPrototypeOf(value);
-  return (prototype === Object.prototype || prototype === null || prototype === Array.prototype) && !isStream(value);
+  return prototype === Object.prototype || prototype === null || prototype === Array.prototype;
 }
 
 function isContent(value: unknown): value is Content {
@@ -105,20 +147,10 @@ function isResponse(value: unknown): value is Response {
  * request's cookies, which middleware further out may have added after it was kept.
  */
 function copyOf(kept: Reply): Reply {
+  if (isStream(kept.body)) checkUnused(kept.body);
   const reply = new Reply(kept.status, kept.body);
+  reply.length = kept.length;
   reply.statusText = kept.statusText;
   reply.headers.fill(kept.headers, /^(?:set-cookie|x-request-id)$/);
-  return reply;
-}
-
-function fromResponse(exchange: Exchange, response: Response, status: number | undefined): Reply {
-  if (response.bodyUsed)
-    throw new TypeError('The body of the returned Response has been read already: return a new one each time');
-  const own = response.status !== 200 || status === undefined;
-  const reply = new Reply(own ? response.status : status, response.body && streamed(exchange, response.body));
-  if (own) reply.statusText = response.statusText || undefined;
-  // What fetch() gives is already inflated, and its connection is not this one.
-  const stale = response.url ? /^(?:content-encoding|connection|keep-alive)$/ : undefined;
-  reply.headers.fill(new HeaderMap(response.headers), stale);
   return reply;
 }

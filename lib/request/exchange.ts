@@ -1,9 +1,11 @@
 import { performance } from 'node:perf_hooks';
 import type { Readable } from 'node:stream';
 import { Body } from '../body/body.js';
-import type { BodySource } from '../body/source.js';
-import type { HeaderMap } from '../http/header-map.js';
+import type { BodySource, HostBody } from '../body/source.js';
+import { isError } from '../http/errors.js';
+import { type HeaderMap, TOKEN } from '../http/header-map.js';
 import { DEFAULT_LIMITS, type Limits } from '../http/limits.js';
+import { quote } from '../http/quote.js';
 import type { Reply } from '../http/reply.js';
 import type { Client } from './client.js';
 import { type Env, placeOf } from './env.js';
@@ -16,6 +18,10 @@ export interface Scope {
   path: string;
   /** Where the app is mounted within the outermost one: empty, or like `/shop`. */
   readonly mount: string;
+  /** Whether one of its routes, or mounts, has taken the request. */
+  readonly hasMatched: boolean;
+  /** Is told that middleware has changed the method or the target. It throws if the app cannot go along. */
+  follow(): void;
   urlFor(target: UrlTarget, values: UrlArgument[]): string;
   report(what: string, failure: unknown): void;
 }
@@ -27,6 +33,8 @@ export interface Matched {
   readonly groups: readonly (string | undefined)[];
   /** Whether errors are problem documents for any client that does not ask for HTML. */
   readonly isApi: boolean;
+  /** Whether it wants the body as it was sent. */
+  readonly unread: boolean;
 }
 
 const NO_CAPTURES: readonly (string | undefined)[] = [];
@@ -35,10 +43,11 @@ const NO_CAPTURES: readonly (string | undefined)[] = [];
 export abstract class Exchange implements BodySource {
   readonly request: Request = new Request(this);
   readonly started = performance.now();
-  readonly method: string;
-  /** The path below the host's mount prefix, as the client spelled it. */
+  /** What routes see. Middleware may have changed it. */
+  method: string;
+  /** The path below the host's mount prefix, as the client, or a rewrite, spelled it. */
   rawPath: string;
-  readonly query: string;
+  query: string;
   limits: Limits = DEFAULT_LIMITS;
   scope!: Scope;
   route: Matched | undefined;
@@ -68,6 +77,10 @@ export abstract class Exchange implements BodySource {
     this.query = mark < 0 ? '' : target.slice(mark + 1);
   }
 
+  /** The host's own request. */
+  abstract get native(): object;
+  /** The method that the client sent, by which the response is framed. */
+  abstract get wireMethod(): string;
   abstract header(name: string): string | undefined;
   abstract headers(): HeaderMap;
   abstract protocol(): string;
@@ -78,7 +91,7 @@ export abstract class Exchange implements BodySource {
   /** Whether the host takes back a request that matches no route. */
   abstract get fallsThrough(): boolean;
   abstract hasBody(): boolean;
-  abstract hostBody(): ReturnType<BodySource['hostBody']>;
+  abstract hostBody(): HostBody | undefined;
   abstract input(): Readable;
   /** Arranges for `finish` to be called. A request that nobody waits on does not pay for it. */
   protected abstract watch(): void;
@@ -128,9 +141,24 @@ export abstract class Exchange implements BodySource {
 
   /** Whether a failure is only the echo of this request's signal or of a stream stopped with it, and so no fault. */
   isAbort(failure: unknown): boolean {
-    if (!(failure instanceof Error) || !(this.outcome?.aborted || this.#aborter?.signal.aborted)) return false;
+    if (!isError(failure) || !(this.outcome?.aborted || this.#aborter?.signal.aborted)) return false;
     const stopped = 'code' in failure && failure.code === 'ERR_STREAM_PREMATURE_CLOSE';
     return stopped || failure.name === 'AbortError' || failure === this.#aborter?.signal.reason;
+  }
+
+  /** Throws a 400 for a target that the host has let through, though HTTP does not allow it. */
+  checkTarget(): void {}
+
+  /** Sends the request to another route. `target` is a path below the host's prefix, and perhaps a query. */
+  rewrite(method: string, target?: string): void {
+    if (this.scope.hasMatched)
+      throw new Error('The method cannot be changed once a route has matched: set it in middleware, before next()');
+    if (typeof method !== 'string' || !TOKEN.test(method))
+      throw new TypeError(`A method is a word such as DELETE; got ${quote(String(method))}`);
+    this.method = method.toUpperCase();
+    if (target !== undefined) [this.rawPath = '', this.query = ''] = target.split(/\?(.*)/s);
+    this.scope.follow();
+    if (this.env) Object.assign(this.env, placeOf(this), { REQUEST_METHOD: this.method, QUERY_STRING: this.query });
   }
 
   enter(scope: Scope): void {

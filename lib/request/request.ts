@@ -16,6 +16,14 @@ import { ResponseDraft } from './response.js';
 // biome-ignore lint/suspicious/noEmptyInterface: applications add to it
 export interface State {}
 
+/**
+ * The host's own request: Node's `IncomingMessage`, or a Fetch `Request`. Add what your middleware puts there.
+ * @example declare module 'dewberry' { interface Native { user?: { name: string } } }
+ */
+export interface Native {
+  [name: string]: unknown;
+}
+
 /** How a response ended. */
 export interface Finish {
   status: number;
@@ -41,6 +49,8 @@ export class Request<Data = unknown> {
   #params: Params | undefined;
   /** The form that `#params` holds. Middleware may read params before the body has been read. */
   #form: Params | undefined;
+  /** Its query, which a rewrite may have replaced since. */
+  #query = '';
   #state: State | undefined;
 
   /** @internal */
@@ -48,8 +58,18 @@ export class Request<Data = unknown> {
     this.exchange = exchange;
   }
 
+  /** Middleware may set it before `next()`, and routes, hooks and guards then go by the new one. */
   get method(): string {
     return this.exchange.method;
+  }
+
+  set method(method: string) {
+    this.exchange.rewrite(method);
+  }
+
+  /** @example get('^me$', (req) => req.native.user); */
+  get native(): Native {
+    return this.exchange.native as Native; // Any object fits.
   }
 
   /** What routes see: no leading slash, no query, and percent-decoded except for `%2F` and `%25`. */
@@ -84,9 +104,10 @@ export class Request<Data = unknown> {
   /** Query and form fields. A form field replaces a query field of the same name. */
   get params(): Params {
     const { query, limits, body } = this.exchange;
-    if (this.#params === undefined || this.#form !== body.fields) {
+    if (this.#params === undefined || this.#form !== body.fields || this.#query !== query) {
       this.#params = query ? Object.assign(parseFields(query, limits), body.fields) : (body.fields ?? emptyParams());
       this.#form = body.fields;
+      this.#query = query;
     }
     return this.#params;
   }
@@ -152,16 +173,19 @@ export class Request<Data = unknown> {
     return this.exchange.draft;
   }
 
-  bytes(): Promise<Uint8Array> {
+  async bytes(): Promise<Uint8Array> {
+    this.#checkKept('bytes');
     return this.exchange.body.bytes();
   }
 
-  text(): Promise<string> {
+  async text(): Promise<string> {
+    this.#checkKept('text');
     return this.exchange.body.text();
   }
 
   /** The body as it arrives. The `body` limit still holds. */
   stream(): ReadableStream<Uint8Array> {
+    this.#checkKept('bytes');
     const chunks = this.exchange.body.chunks();
     const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
       const { done, value } = await chunks.next();
@@ -185,6 +209,24 @@ export class Request<Data = unknown> {
    */
   onFinish(hook: (outcome: Finish) => unknown): void {
     this.exchange.onFinish(hook);
+  }
+
+  /** @internal For when Connect middleware has changed the host's headers. */
+  forgetHeaders(): void {
+    this.#headers = undefined;
+    this.#cookies = undefined;
+  }
+
+  /** A signature would fail on a body that was parsed and written out again, with nothing to say why. */
+  #checkKept(as: 'bytes' | 'text'): void {
+    const { body, route, scope } = this.exchange;
+    if (!body.differs(as)) return;
+    const loss = new Error(
+      `The host has parsed the body and not kept its ${as}. Mount the app ahead of the parser, or have it set ` +
+        'req.rawBody: express.json({ verify: (req, res, bytes) => { req.rawBody = bytes; } })',
+    );
+    if (route?.unread) throw loss;
+    scope.report('its body was written out again, and may differ from what was sent', loss);
   }
 
   /** @internal Keeps `console.log(req)` from printing the whole server. */

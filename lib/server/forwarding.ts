@@ -20,7 +20,9 @@ export function elementsOf(header = ''): Map<string, string>[] {
   for (let at = header.length - 1, end = header.length; at >= -1 && header; at--) {
     if (header[at] === '"' && !(quoted && header[at - 1] === '\\')) quoted = !quoted;
     if (at >= 0 && (quoted || header[at] !== ',')) continue;
-    elements.push(pairsOf(header.slice(at + 1, end)));
+    // A list may have empty elements, which do not count (RFC 9110, 5.6.1.2).
+    const element = header.slice(at + 1, end);
+    if (element.trim() !== '') elements.push(pairsOf(element));
     end = at;
   }
   return elements;
@@ -29,10 +31,10 @@ export function elementsOf(header = ''): Map<string, string>[] {
 /** A malformed element says nothing. */
 function pairsOf(element: string): Map<string, string> {
   const pairs = new Map<string, string>();
-  const text = element.trim();
+  const text = element.replace(/^[\s;]+/, '').trimEnd();
   let end = 0;
   for (const [pair, name = '', inQuotes, token] of text.matchAll(
-    /[ \t]*([\w-]+)=(?:"((?:[^"\\]|\\.)*)"|([^\s";]*))[ \t]*(?:;|$)/gy,
+    /[ \t]*([\w-]+)=(?:"((?:[^"\\]|\\.)*)"|([^\s";]*))[ \t]*(?:;[ \t;]*|$)/gy,
   )) {
     if (pairs.has(name.toLowerCase())) return new Map();
     pairs.set(name.toLowerCase(), token ?? inQuotes?.replace(/\\(.)/g, '$1') ?? '');
@@ -43,6 +45,6 @@ function pairsOf(element: string): Map<string, string> {
 
 /** An address without its brackets and port, or `''` for anything else, such as `unknown`. */
 export function addressOf(text: string): string {
-  const bare = (/^\[(.*)\](?::\w+)?$/.exec(text) ?? /^([\d.]+):\w+$/.exec(text))?.[1] ?? text;
+  const bare = (/^\[(.*)\](?::[\w.-]+)?$/.exec(text) ?? /^([\d.]+):[\w.-]+$/.exec(text))?.[1] ?? text;
   return isIP(bare) ? bare.replace(/^::ffff:(?=\d+\.)/i, '') : '';
 }

@@ -49,14 +49,16 @@ export async function startInstance(
     app.host.dispatch(exchange, STARTED.hasSubscribers || FINISHED.hasSubscribers ? publish : undefined);
   };
 
-  server.on('request', (req, res) => {
+  const serve = (req: http.IncomingMessage, res: http.ServerResponse, isExpecting = false): void => {
     const exchange = new ServedExchange(req, res, undefined);
+    if (isExpecting) exchange.continueOnRead();
     traffic.totalRequests++;
     if (traffic.draining) res.shouldKeepAlive = false;
     if (requestContext) withContext(exchange.request, () => begin(exchange));
     else begin(exchange);
     if (!res.writableFinished) traffic.follow(exchange.request, req, res);
-  });
+  };
+  server.on('request', serve).on('checkContinue', (req, res) => serve(req, res, true));
   // Node's own maxConnections makes a cluster pass a refused connection round and round.
   server.on('connection', (socket) =>
     traffic.sockets.size < maxConnections ? traffic.connect(socket) : socket.destroy(),

@@ -17,10 +17,12 @@ export interface ServerEvent {
 }
 
 export interface EventsOptions {
-  /** Milliseconds of silence after which a comment keeps the connection open, or 0 for none. The default is 15,000. */
+  /** Milliseconds of silence after which a comment keeps the connection open, or 0 for none. The default is 15,000, and 5,000 under Bun. */
   heartbeat?: number;
 }
 
+/** Bun resets a connection that is quiet for 10 s, and a host in between may not let us tell it otherwise. */
+const HEARTBEAT = process.versions.bun ? 5000 : 15_000;
 const COMMENT = ':\n\n';
 
 /**
@@ -30,7 +32,7 @@ const COMMENT = ':\n\n';
  */
 export function events(
   source: AsyncIterable<unknown> | ((signal: AbortSignal) => AsyncIterable<unknown>),
-  { heartbeat = 15_000 }: EventsOptions = {},
+  { heartbeat = HEARTBEAT }: EventsOptions = {},
 ): Content {
   if (!(heartbeat >= 0 && heartbeat < 2 ** 31))
     throw new RangeError(`A heartbeat is a number of milliseconds; got ${heartbeat}`);

@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { createHook } from 'node:async_hooks';
 import { test } from 'node:test';
+import { connect } from 'dewberry';
 import { client, exchangeBytes, gate, listen, quietApp, rawSocket, textOf, until } from '../support/hosts.js';
+import { served } from '../support/servers.js';
 
 const closing = (line, headers = 'Host: a.test') => `${line} HTTP/1.1\r\n${headers}\r\nConnection: close\r\n\r\n`;
 
@@ -118,4 +120,66 @@ test('a download that the client leaves reports the bytes sent so far', async (t
   await (await client(await listen(t, app))('/')).body.cancel();
   const { aborted, bytes } = await finished.opened;
   assert.ok(aborted && bytes > 0 && bytes < 2 ** 26, `${aborted} ${bytes}`);
+});
+
+test('request targets are read by RFC 9112', async (t) => {
+  const { app } = quietApp();
+  app.get('^(.*)$', (req) => req.url.href);
+  const port = await listen(t, app);
+  for (const [request, expected] of [
+    [closing('GET http://b.test:81/a?b'), /^HTTP\/1.1 200.*http:\/\/b.test:81\/a\?b$/s],
+    [closing('GET HTTP://b.test?b'), /^HTTP\/1.1 200.*http:\/\/b.test\/\?b$/s],
+    [closing('GET //b.test/a'), /^HTTP\/1.1 200.*http:\/\/a.test\/b.test\/a$/s],
+    [closing('GET http://user:word@b.test/'), /^HTTP\/1.1 400(?!.*word)/s],
+    [closing('GET http:///a'), /^HTTP\/1.1 400/],
+    [closing('GET ftp://b.test/a'), /^HTTP\/1.1 400/],
+    [closing('GET /a#b'), /^HTTP\/1.1 400.*fragment/s],
+    [closing('GET /a?b#c'), /^HTTP\/1.1 400.*fragment/s],
+    [closing('GET *'), /^HTTP\/1.1 400/],
+    [closing('OPTIONS *'), /^HTTP\/1.1 204/],
+    [closing('GET /', 'Host: a.test\r\nhOST: b.test'), /^HTTP\/1.1 400.*two Host/s],
+  ])
+    assert.match(await exchangeBytes(port, request), expected, request);
+  assert.match(await exchangeBytes(await listen(t, quietApp().app), closing('OPTIONS *')), /^HTTP\/1.1 204/);
+});
+
+test('under serve, a body is asked for only when something reads it', async (t) => {
+  const { app } = quietApp();
+  app.use(connect((_, __, next) => next()));
+  app.post('^parsed$', (req) => req.data);
+  app.post('^streamed$', (req) => new Response(req.stream()));
+  app.mount('/listener', (req, res) => req.pipe(res));
+  const { port } = (await served(t, app)).server;
+  const head = (path, length) =>
+    `POST ${path} HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nContent-Type: application/json\r\nContent-Length: ${length}\r\n\r\n`;
+  assert.match(await exchangeBytes(port, head('/parsed', 5e6)), /^HTTP\/1.1 413/);
+  assert.match(await exchangeBytes(port, head('/none', 3)), /^HTTP\/1.1 404/);
+  for (const path of ['/parsed', '/streamed', '/listener']) {
+    const raw = await rawSocket(port);
+    raw.socket.write(head(path, 3));
+    await until(() => raw.received.startsWith('HTTP/1.1 100 Continue\r\n\r\n'));
+    raw.socket.write('[7]');
+    await until(() => /200 OK.*\[7\]/s.test(raw.received));
+    raw.socket.destroy();
+  }
+});
+
+test('wrappers see the headers by name, and one whose write gives nothing is not flooded', async (t) => {
+  const { app } = quietApp();
+  let [made, type] = [0, undefined];
+  app.get('^$', async function* () {
+    for (; made < 2000; made++) yield Buffer.alloc(65_536);
+  });
+  const port = await listen(t, (req, res) => {
+    const { write } = res;
+    res.write = (...args) => {
+      type = res.getHeader('content-type');
+      write.apply(res, args);
+    };
+    app(req, res);
+  });
+  const response = await client(port)('/');
+  for (let last = -1; last !== made; await new Promise((resolve) => setTimeout(resolve, 50))) last = made;
+  assert.deepEqual([type, made < 1000], ['application/octet-stream', true]);
+  assert.equal((await response.arrayBuffer()).byteLength, 2000 * 65_536);
 });

@@ -9,8 +9,8 @@ import { ROOT } from '../support/programs.js';
 /** Released names. One may be added here, and none taken away. */
 const NAMES = {
   app: [
-    'AppError BadRequest Forbidden HTTPError NotFound Redirect Request Unauthorized app before connect createApp del error get guard header html json limits named patch post put raw route status timeout unread unsafe use',
-    'App AppOptions Captures Content CookieOptions Env FetchContext Finish Guard GuardOptions HTTPErrorOptions Handler HeaderMap Html Limits Logger Middleware Modifier Param Params Problem Reply RouteInfo State',
+    'AppError BadRequest Forbidden HTTPError NotFound Redirect Request Unauthorized app before connect createApp del error get guard header html json limits named patch post put raw route sized status timeout unread unsafe use',
+    'App AppOptions Captures Content CookieOptions Env FetchContext Finish Guard GuardOptions HTTPErrorOptions Handler HeaderMap Html Limits Logger Middleware Modifier Native Param Params Problem Reply RouteInfo State',
   ],
   site: [
     'csrf events file files sessions',

@@ -160,3 +160,17 @@ test("whatever a client puts ahead of the proxy's entry changes nothing", async 
     runs(300),
   );
 });
+
+test('Forwarded may have empty pairs and elements, and an obfuscated port', async () => {
+  const { app } = quietApp();
+  app.use(trustProxy(1, { forwarded: true }));
+  app.get('^$', (req) => req.ip);
+  for (const [forwarded, ip] of [
+    ['for=192.0.2.1;;proto=https', '192.0.2.1'],
+    [';for=192.0.2.1;', '192.0.2.1'],
+    ['for=192.0.2.9, , for=192.0.2.1,', '192.0.2.1'],
+    ['for="192.0.2.1:_a-b.c"', '192.0.2.1'],
+    ['for="[2001:db8::1]:_a-b"', '2001:db8::1'],
+  ])
+    assert.equal(await (await app.request('/', { headers: { forwarded } })).text(), ip, forwarded);
+});

@@ -1,0 +1,53 @@
+import type { Listener } from '../hosts/handover.js';
+import { runListener } from '../hosts/listener.js';
+import type { Request } from '../request/request.js';
+import { Pattern } from '../routing/pattern.js';
+import type { Declaration } from './action.js';
+import { declare } from './decorators.js';
+import { effectOf, modifier } from './modifier.js';
+import { Registry } from './registry.js';
+
+/** Puts an app, a Node listener or an Express app under a prefix. */
+export function mount(outer: Registry, prefix: string, other: unknown, more: unknown[]): void {
+  if ([other, ...more].some(effectOf)) {
+    throw new TypeError(
+      "mount() takes no modifier. To put a guard on a whole app, write other.before(theGuard), or before('^prefix/', theGuard)",
+    );
+  }
+  if (more.length > 0) throw new TypeError(`mount() takes a prefix and one app or listener; got ${more.length + 1}`);
+  const earlier = outer.table.values.filter(({ child }) => child);
+  outer.mount(prefix, registryOf(other));
+  const path = String(prefix).replace(/^\/+|\/+$/g, '');
+  const ahead = earlier.find(({ pattern }) => pattern.exec(path))?.child?.mount;
+  // The same prefix twice has had its warning.
+  if (ahead !== undefined && decodeURI(ahead).slice(1) !== path)
+    outer.warn(`/${path} is never reached, as ${ahead || '/'} was mounted first and takes all below it. Swap the two`);
+}
+
+function registryOf(other: unknown): Registry {
+  const { registry } = Object(other);
+  if (registry instanceof Registry) return registry;
+  if (typeof other === 'function' && other.length < 4 && !(registry && 'fetch' in other))
+    return around(other as Listener);
+  throw new TypeError(
+    'mount() takes a prefix, and then an app from this copy of Dewberry, a (req, res) listener or an Express app',
+  );
+}
+
+/** The body is the listener's to read. It routes by rules of its own, so hooks cover what the usual ones take as alike. */
+const foreign = modifier({
+  name: 'mount()',
+  apply(traits) {
+    traits.unread = true;
+    traits.aliases = (path) => [path.endsWith('/') ? path.slice(0, -1) : `${path}/`];
+  },
+});
+
+/** An app whose one route is the listener. */
+function around(listener: Listener): Registry {
+  const registry = new Registry();
+  const mounted = (req: Request): unknown => runListener(req, listener);
+  const add = (declaration: Declaration): void => registry.addRoute('*', new Pattern('^'), declaration);
+  declare(registry, { title: 'mount()', isRoute: true, add }, [foreign, mounted]);
+  return registry;
+}

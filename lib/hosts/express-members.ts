@@ -1,0 +1,128 @@
+import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
+import { parse } from 'node:querystring';
+import { stringifySetCookie } from 'cookie';
+import { Redirect } from '../http/errors.js';
+import { JSON_TYPE, stringifyJson } from '../http/json.js';
+import { originForm } from '../http/path.js';
+import { HTML_TYPE } from '../http/reply.js';
+import { BYTES_TYPE } from '../request/content.js';
+import type { CookieOptions } from '../request/response.js';
+import type { NodeExchange } from './node.js';
+
+type Value = string | number | readonly string[];
+
+/** The methods of Express's response that middleware refuses and redirects with. */
+const RESPONSE = {
+  status(this: ServerResponse, status: number): ServerResponse {
+    this.statusCode = status;
+    return this;
+  },
+  get(this: ServerResponse, name: string): unknown {
+    return this.getHeader(name);
+  },
+  set: setHeaders,
+  header: setHeaders,
+  append(this: ServerResponse, name: string, value: Value): ServerResponse {
+    return this.setHeader(name, [this.getHeader(name) ?? [], value].flat().map(String));
+  },
+  vary(this: ServerResponse, name: string): ServerResponse {
+    return this.setHeader('vary', [this.getHeader('vary') ?? [], name].flat().join(', '));
+  },
+  send(this: ServerResponse, body: unknown): ServerResponse {
+    if (typeof body === 'string') return endWith(this, body, HTML_TYPE);
+    if (body instanceof Uint8Array) return endWith(this, body, BYTES_TYPE);
+    return body === undefined || body === null ? this.end() : endWith(this, stringifyJson(body), JSON_TYPE);
+  },
+  json(this: ServerResponse, body: unknown): ServerResponse {
+    return endWith(this, stringifyJson(body), JSON_TYPE);
+  },
+  sendStatus(this: ServerResponse, status: number): ServerResponse {
+    this.statusCode = status;
+    return endWith(this, STATUS_CODES[status] ?? `${status}`, 'text/plain; charset=utf-8');
+  },
+  redirect(this: ServerResponse, ...args: [string] | [number, string]): void {
+    const [status, url] = args.length === 1 ? [302, args[0]] : args;
+    this.statusCode = status;
+    this.setHeader('location', new Redirect(url).message).end();
+  },
+  cookie: setCookie,
+  clearCookie(this: ServerResponse, name: string, options?: CookieOptions): ServerResponse {
+    return setCookie.call(this, name, '', { ...options, maxAge: undefined, expires: new Date(0) });
+  },
+};
+
+function setHeaders(this: ServerResponse, name: string | Record<string, Value>, value: Value = ''): ServerResponse {
+  for (const entry of Object.entries(typeof name === 'string' ? { [name]: value } : name)) this.setHeader(...entry);
+  return this;
+}
+
+/** Express counts `maxAge` in milliseconds. */
+function setCookie(this: ServerResponse, name: string, value: unknown, options: CookieOptions = {}): ServerResponse {
+  if ('signed' in options && options.signed)
+    throw new Error('res.cookie() can sign only inside Express: write connect(express().use(middleware))');
+  const text = typeof value === 'object' ? `j:${JSON.stringify(value)}` : String(value);
+  const maxAge = typeof options.maxAge === 'number' ? Math.floor(options.maxAge / 1000) : undefined;
+  return RESPONSE.append.call(
+    this,
+    'set-cookie',
+    stringifySetCookie({ path: '/', ...options, name, value: text, maxAge }),
+  );
+}
+
+function endWith(res: ServerResponse, body: string | Uint8Array, type: string): ServerResponse {
+  if (!res.hasHeader('content-type')) res.setHeader('content-type', type);
+  if (res.statusCode !== 204 && res.statusCode !== 304) res.setHeader('content-length', Buffer.byteLength(body));
+  return res.end(body);
+}
+
+function getHeader(this: IncomingMessage, name: string): unknown {
+  return this.headers[name.toLowerCase().replace(/^referrer$/, 'referer')];
+}
+
+/** What Express's request tells. The client is the one that `trustProxy` has found. */
+function requestMembers(exchange: NodeExchange): object {
+  const { req, client } = exchange;
+  const trustsProxy = client !== exchange.direct();
+  const [path, query] = originForm(req.url ?? '/').split(/\?(.*)/s);
+  return {
+    get: getHeader,
+    header: getHeader,
+    path,
+    query: parse(query ?? ''),
+    ip: client.ip,
+    protocol: client.scheme,
+    secure: client.scheme === 'https',
+    hostname: client.host.replace(/:\d+$/, ''),
+    app: { get: (setting: string) => (setting === 'trust proxy' ? trustsProxy && 1 : undefined), locals: {} },
+  };
+}
+
+/** What each request and response has been lent, by name. */
+const loans = new WeakMap<object, Record<string, unknown>>();
+
+/** Gives Node's request and response the members of Express's that they lack, or brings those up to date. */
+export function lendMembers(exchange: NodeExchange): void {
+  const { req, res } = exchange;
+  lend(req, requestMembers(exchange));
+  if (!loans.has(res)) lend(res, RESPONSE);
+}
+
+/** Express gives its own members by prototype, where the lent ones would hide them. */
+export function reclaimMembers({ req, res }: NodeExchange): void {
+  for (const holder of [req, res]) {
+    for (const [name, value] of Object.entries(loans.get(holder) ?? {}))
+      if (Reflect.get(holder, name) === value) Reflect.deleteProperty(holder, name);
+    loans.delete(holder);
+  }
+}
+
+function lend(target: object, members: object): void {
+  const holder = target as Record<string, unknown>; // Any object fits.
+  const lent = loans.get(holder) ?? {};
+  for (const [name, value] of Object.entries(members)) {
+    if (name in holder && !(name in lent && holder[name] === lent[name])) continue;
+    holder[name] = value;
+    lent[name] = value;
+  }
+  loans.set(holder, lent);
+}

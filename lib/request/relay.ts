@@ -1,0 +1,71 @@
+import { isUtf8 } from 'node:buffer';
+import { bytesOf, type Chunks, streamOf } from '../http/chunks.js';
+import { HeaderMap } from '../http/header-map.js';
+import { Reply } from '../http/reply.js';
+
+/** These are about one connection (RFC 9110, 7.6.1), and the upstream's is not this one. */
+const HOP_BY_HOP = ['connection', 'keep-alive', 'proxy-connection', 'te', 'trailer', 'upgrade'];
+/** Every fetch() undoes these, and none of them if it meets another. Only some undo zstd. */
+const ALWAYS_UNDONE = /^(?:(?:(?:x-)?gzip|deflate|br)(?:\s*,\s*|$))+$/;
+
+/** Makes a Reply of a Fetch Response. `own` ties a stream to the request. */
+export function fromResponse(
+  response: Response,
+  status: number | undefined,
+  own: (stream: AsyncIterable<unknown>) => Chunks,
+): Reply | Promise<Reply> {
+  if (response.bodyUsed)
+    throw new TypeError('The body of the returned Response has been read already: return a new one each time');
+  const stream = response.body && streamOf(response.body);
+  const chunks = stream ? own(stream) : undefined;
+  const hasOwnStatus = response.status !== 200 || status === undefined;
+  const reply = new Reply(hasOwnStatus ? response.status : status, chunks ?? bytesOf(response.body) ?? null);
+  if (hasOwnStatus) reply.statusText = response.statusText || undefined;
+  const { headers } = reply;
+  // node-fetch joins cookies into one line, except in raw().
+  headers.fill(new HeaderMap(Reflect.get(response.headers, 'raw')?.call(response.headers) ?? response.headers));
+
+  const isFetched = Boolean(response.url);
+  if (isFetched || headers.has('keep-alive'))
+    for (const name of [...HOP_BY_HOP, ...(headers.get('connection')?.split(/\s*,\s*/) ?? [])]) headers.delete(name);
+  const withCoding = (isKept: boolean): Reply => {
+    if (!isKept) for (const name of ['content-encoding', 'content-length']) headers.delete(name);
+    if (!isFetched) return reply;
+    const length = headers.get('content-length');
+    if (length !== null && /^\d+$/.test(length)) reply.length = chunks && Number(length);
+    // The answer to a HEAD has no body to count, and its length is unknown, not 0.
+    else if (!chunks) reply.body = (async function* () {})();
+    return reply;
+  };
+
+  const coding = headers.get('content-encoding')?.toLowerCase();
+  if (coding === undefined) return withCoding(true);
+  if (isFetched && ALWAYS_UNDONE.test(coding)) return withCoding(false);
+  if (!chunks) return withCoding(true);
+  // Nothing says whether zstd was undone, nor that a new Response was made around a fetched body. The bytes do.
+  return chunks.peek().then(async ({ bytes }) => withCoding(await isCoded(bytes, coding.replace(/.*,\s*/, ''))));
+}
+
+/** Whether a body that starts so can be in this coding. */
+async function isCoded(start: Uint8Array, coding: string): Promise<boolean> {
+  const startsWith = (...magic: number[]): boolean => magic.every((byte, at) => (start[at] ?? byte) === byte);
+  // A zstd stream may also open with a frame that is to be skipped (RFC 8878, 3.1.2).
+  if (coding === 'zstd')
+    return startsWith(0x28, 0xb5, 0x2f, 0xfd) || startsWith(0x50 | ((start[0] ?? 0) & 15), 0x2a, 0x4d, 0x18);
+  if (coding === 'gzip' || coding === 'x-gzip') return startsWith(0x1f, 0x8b);
+  if (coding !== 'deflate' && coding !== 'br') return true;
+
+  // These two have no mark, so the start is tried. Text can pass for the start of either.
+  const sample = Buffer.from(start.subarray(0, 512));
+  if (sample.length > 8 && isUtf8(sample) && !/[^\P{Cc}\s]/u.test(sample.toString())) return false;
+  const zlib = await import('node:zlib');
+  const { BROTLI_OPERATION_FLUSH, Z_SYNC_FLUSH } = zlib.constants;
+  const decode =
+    coding === 'br' ? zlib.brotliDecompressSync : (start[0] ?? 0) % 16 === 8 ? zlib.inflateSync : zlib.inflateRawSync;
+  try {
+    decode(sample, { finishFlush: coding === 'br' ? BROTLI_OPERATION_FLUSH : Z_SYNC_FLUSH, maxOutputLength: 65_536 });
+    return true;
+  } catch (failure) {
+    return Object(failure).code === 'ERR_BUFFER_TOO_LARGE';
+  }
+}

@@ -1,0 +1,134 @@
+// Not part of npm test, as its packages install apart. Run it with npm run test:hosts.
+import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { gzipSync } from 'node:zlib';
+import { assertBerryAnswers } from '../../support/berry-cases.js';
+import { asForm, asJson, jsonOf, listen, said, sending, statusOf, textOf, until } from '../../support/hosts.js';
+import { ROOT, write } from '../../support/programs.js';
+import { HERE, MANUAL, recipe, running, runtime } from './recipes.js';
+
+const hash = (bytes) => createHash('sha256').update(bytes).digest('hex');
+const BUN = [runtime('@oven', 'bin/bun'), '--no-install', 'main.js'];
+const DENO = [runtime('@deno', 'deno'), 'run', '--no-remote', '--allow-net=127.0.0.1', '-RWES', 'main.js'];
+const LAMBDA = { isBuffered: true, after: "import { gateway } from './gateway.js'; gateway(handler, 8000);" };
+const viteApp = (word) => `import { createApp } from 'dewberry'; import { site } from './site.js';
+  export const app = createApp(); site(app); app.get('^word$', () => '${word}');`;
+
+/** By the heading of its recipe: what each host needs around that, and what else is asked of it. */
+const HOSTS = {
+  Express: { prefix: '/shop' },
+  NestJS: {
+    prefix: '/shop',
+    files: {
+      'app.module.js': `import { Controller, Get, Module } from '@nestjs/common';
+        class Own { own() { return 'from Nest'; } }
+        Get('own')(Own.prototype, 'own', Object.getOwnPropertyDescriptor(Own.prototype, 'own'));
+        Controller()(Own);
+        export class AppModule {}
+        Module({ controllers: [Own] })(AppModule);`,
+    },
+    more: async ({ ask }) => assert.equal(await textOf(ask('/own')), 'from Nest'),
+  },
+  Fastify: {},
+  Koa: {},
+  hapi: {},
+  Vite: {
+    command: [process.execPath, join(HERE, 'node_modules/vite/bin/vite.js')],
+    files: { 'vite.config.js': recipe('Vite'), 'app.js': viteApp('old') },
+    async more({ ask, cwd }) {
+      assert.equal(await textOf(ask('/word')), 'old');
+      write(cwd, { 'app.js': viteApp('new') });
+      await until(async () => (await textOf(ask('/word'))) === 'new');
+    },
+  },
+  'serverless-http': LAMBDA,
+  'serverless-express': LAMBDA,
+  // Its command listens on every interface. This is the same server, on loopback.
+  'functions-framework': {
+    after: `import { getTestServer } from '@google-cloud/functions-framework/testing';
+      getTestServer('site').listen(8000, '127.0.0.1');`,
+  },
+  Hono: { prefix: '/shop', ip: '' },
+  Bun: { command: BUN, more: async ({ ask }) => assert.match(await textOf(ask('/quiet')), /data: late/) },
+  Deno: { command: DENO },
+};
+
+for (const [name, host] of Object.entries(HOSTS)) {
+  test(`${name} serves the app by its recipe`, async (t) => {
+    const { prefix = '', ip = '127.0.0.1', after = '', isBuffered, files, command, more } = host;
+    const main = `import { site } from './site.js'; site(app);\n${recipe(name)}\n${after}`;
+    const server = await running(t, { 'main.js': main, 'large.txt': 'x'.repeat(200_000), ...files }, { command });
+    const ask = (path, init?) => server.ask(prefix + path, init);
+    const bytesOf = async (path, init?) => Buffer.from(await (await ask(path, init)).arrayBuffer());
+
+    await t.test('pages, cookies and a 404', async () => {
+      assert.deepEqual(await said(ask('/page/%C3%A9?q=%C3%BC')), [200, `é under "${prefix}" ü`]);
+      assert.equal(await textOf(ask('/ip')), ip);
+      const cookies = (await ask('/visit')).headers.getSetCookie().map((line) => line.split(';')[0]);
+      assert.equal(cookies.length, 2);
+      const again = await ask('/visit', { headers: { cookie: cookies.join('; ') } });
+      assert.deepEqual([again.status, again.headers.get('location')], [303, `${prefix}/page/2`]);
+      assert.deepEqual(await said(ask('/nowhere?a=1')), [404, `no ${prefix}/nowhere?a=1`]);
+      assert.equal(await statusOf(ask(`/slow/${'a'.repeat(4000)}!`)), 404);
+    });
+
+    await t.test('bodies, as they were sent and within their limits', async () => {
+      assert.deepEqual(await jsonOf(ask('/echo', asForm('name=Zo%C3%AB&a[0]=1&c=1&c=2'))), {
+        name: 'Zoë',
+        a: { 0: '1' },
+        c: ['1', '2'],
+      });
+      const packed = sending('application/json', gzipSync('["é"]'), { 'content-encoding': 'gzip' });
+      assert.deepEqual(await said(ask('/echo', packed)), [200, '["é"]']);
+      const signed = '{ "id": 9007199254740993 }';
+      assert.equal(await textOf(ask('/signed', sending('application/json', signed))), hash(signed));
+      assert.equal(await statusOf(ask('/small', asJson('x'.repeat(50_000).split('', 20_000)))), 413);
+      const content = Buffer.alloc(2e6, 0xfe);
+      const body = new FormData();
+      body.set('note', 'é');
+      body.set('file', new File([content], 'façade.bin'));
+      assert.deepEqual(await jsonOf(ask('/upload', { method: 'POST', body })), ['é', 'façade.bin', hash(content)]);
+    });
+
+    await t.test('large replies, streams, files and HEAD', async () => {
+      assert.equal((await bytesOf('/large')).length, 65_537);
+      assert.equal(hash(await bytesOf('/stream')), hash(Buffer.alloc(250_000, 0xfe)));
+      assert.equal((await bytesOf('/sized', { headers: { 'x-mark': 'a' } })).length, 100_000);
+      await until(async () => (await jsonOf(ask('/seen'))).includes('a 200 100000 false'));
+      assert.equal((await bytesOf('/files/large.txt')).length, 200_000);
+      assert.equal((await ask('/files/large.txt', { method: 'HEAD' })).headers.get('content-length'), '200000');
+      const port = await listen(t, (_, res) => res.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync('far')));
+      const relayed = await ask(`/relay?url=${encodeURIComponent(`http://127.0.0.1:${port}/`)}`);
+      assert.deepEqual([relayed.headers.get('content-encoding'), await relayed.text()], [null, 'far']);
+      assert.doesNotMatch(server.program.output, /Error/);
+    });
+
+    await t.test('a stream that fails, and one that is left', async () => {
+      assert.notEqual(await statusOf(ask('/broken')).catch(() => 'cut'), 200);
+      if (isBuffered) return;
+      const reader = (await ask('/live')).body.pipeThrough(new TextDecoderStream()).getReader();
+      for (let seen = ''; !seen.includes('data: one'); ) seen += (await reader.read()).value;
+      await reader.cancel();
+      await until(async () => (await jsonOf(ask('/seen'))).includes('stopped'));
+    });
+
+    await more?.(server);
+  });
+}
+
+for (const name of ['Bun', 'Deno']) {
+  test(`${name} gives berry's answers`, async (t) => {
+    const main = `import * as dewberry from 'dewberry'; import { berrySite } from './berry-site.js';
+      berrySite(dewberry, app);\n${recipe(name)}`;
+    const files = { 'main.js': main, 'berry-site.js': readFileSync(join(ROOT, 'spec/app/berry-site.js')) };
+    await assertBerryAnswers((await running(t, files, HOSTS[name])).ask, 599);
+  });
+}
+
+test("the manual's hosts are the ones that are run", () => {
+  const section = MANUAL.split('\n## Hosts\n')[1].split('\n## ')[0];
+  assert.deepEqual(section.match(/(?<=^### ).*/gm), Object.keys(HOSTS));
+});
