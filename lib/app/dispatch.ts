@@ -1,13 +1,12 @@
-import { HTTPError, NotFound } from '../http/errors.js';
+import { HTTPError } from '../http/errors.js';
 import { overLimit } from '../http/limits.js';
-import { decodePath, withoutLeadingSlashes } from '../http/path.js';
-import { Reply } from '../http/reply.js';
+import type { Reply } from '../http/reply.js';
 import type { Exchange } from '../request/exchange.js';
 import { engineLoading } from '../routing/linear.js';
 import { capturesOf } from '../routing/pattern.js';
-import { type Answer, addHeaders, replyTo } from './answer.js';
+import { type Answer, replyTo } from './answer.js';
 import { beforeDeadline } from './deadline.js';
-import { errorPage, pageFor } from './error-page.js';
+import { errorPage, notFound } from './error-page.js';
 import { firstRefusal } from './guard.js';
 import type { HookCall } from './hooks.js';
 import type { Registry } from './registry.js';
@@ -23,13 +22,8 @@ type Stage = (visit: Visit) => unknown;
  * `before` hooks, guards, `clean`, handler, Reply. None makes a promise unless it has been given one.
  */
 export function dispatch(exchange: Exchange, registry: Registry, entered?: (exchange: Exchange) => void): void {
-  const visit = new Visit(exchange, registry, withoutLeadingSlashes(exchange.rawPath), '', undefined);
-  try {
-    if (exchange.rawPath.length > registry.limits.path) throw overLimit('path', registry.limits);
-    visit.path = decodePath(visit.path);
-  } catch (failure) {
-    visit.badPath = failure;
-  }
+  const visit = new Visit(exchange, registry, '', '', undefined);
+  visit.readPath();
   exchange.enter(visit);
   entered?.(exchange);
   const reply = enterApp(visit);
@@ -73,6 +67,7 @@ function match(visit: Visit): Answer {
       () => match(visit),
       (failure) => errorPage(visit, failure),
     );
+  if (visit.rewritten) return rerunOuterHooks(visit);
   const found = registry.find(exchange.method, visit.path);
   if (found === undefined) return noMatch(visit);
   const plan = registry.planOf(found.route);
@@ -97,10 +92,29 @@ function noMatch(visit: Visit): Answer {
     const status = exchange.method === 'OPTIONS' ? 204 : 405;
     return errorPage(visit, new HTTPError(status, `This path takes ${allow}`, { headers: { allow } }));
   }
-  if (!exchange.fallsThrough || pageFor(visit, 404, false)) return errorPage(visit, new NotFound());
-  const reply = new Reply(404, null);
-  reply.unmatched = true;
-  return addHeaders(exchange, reply, undefined);
+  // `OPTIONS *` asks about the server as a whole (RFC 9112, 3.2.4).
+  return exchange.rawPath === '*' ? errorPage(visit, new HTTPError(204)) : notFound(visit);
+}
+
+/** After a rewrite inside a mounted app, the hooks around it must pass the request as it now is. */
+async function rerunOuterHooks(visit: Visit): Promise<Reply> {
+  visit.rewritten = false;
+  for (const outer of visit.chain.slice(1).reverse()) {
+    if (outer.registry.hooks.length === 0) continue;
+    const refusal = await outer.during(async () => {
+      try {
+        await readMountedBody(outer);
+        const value = await runHooks(outer);
+        return value === undefined ? undefined : makeReply(outer, value, outer.traits);
+      } catch (failure) {
+        return errorPage(outer, failure, outer.traits);
+      } finally {
+        outer.traits = undefined;
+      }
+    });
+    if (refusal) return refusal;
+  }
+  return match(visit);
 }
 
 /** A mounted app stands where a handler would, so the outer app's hooks cover all of it. */

@@ -1,3 +1,5 @@
+import { overLimit } from '../http/limits.js';
+import { decodePath, withoutLeadingSlashes } from '../http/path.js';
 import type { Exchange, Scope } from '../request/exchange.js';
 import type { UrlArgument, UrlTarget } from '../request/request.js';
 import { logFailure } from './log.js';
@@ -15,6 +17,8 @@ export class Visit implements Scope {
   readonly parent: Visit | undefined;
   /** Why the path cannot be matched. It waits for that stage, so that middleware, such as a log, sees the request. */
   badPath: unknown;
+  /** Whether middleware has sent the request elsewhere since the hooks of the apps around this one saw it. */
+  rewritten = false;
   /** These two are set by the match, and so are there for each stage after it. */
   found!: Found;
   plan!: Plan;
@@ -38,6 +42,39 @@ export class Visit implements Scope {
 
   get debug(): boolean {
     return this.registry.debug || this.parent?.debug === true;
+  }
+
+  get hasMatched(): boolean {
+    return this.found !== undefined;
+  }
+
+  /** Takes the outermost app's path from the request's target. */
+  readPath(): void {
+    const { exchange, registry } = this;
+    this.path = withoutLeadingSlashes(exchange.rawPath);
+    try {
+      exchange.checkTarget();
+      if (exchange.rawPath.length > registry.limits.path) throw overLimit('path', registry.limits);
+      this.path = decodePath(this.path);
+    } catch (failure) {
+      this.badPath = failure;
+    }
+  }
+
+  follow(): void {
+    const { parent } = this;
+    if (!parent) {
+      this.readPath();
+      return;
+    }
+    parent.follow();
+    const { route } = parent.found;
+    const match = route.pattern.exec(parent.path);
+    if (parent.badPath !== undefined) throw parent.badPath;
+    if (!match) throw new Error(`Middleware has rewritten the URL to leave ${this.mount}: put it on the outer app`);
+    parent.found = { ...parent.found, match };
+    this.path = parent.path.slice(match[0]?.length);
+    this.rewritten = true;
   }
 
   urlFor(target: UrlTarget, values: UrlArgument[]): string {
