@@ -5,7 +5,7 @@ const home = () => 'Welcome to the home page.';
 get('^$', home);
 get('^home$', home);
 
-get('^hello/(.+)/?$', (_req, name) => html`Hello, ${name}!`);
+get('^hello/(.+?)/?$', (_req, name) => html`Hello, ${name}!`);
 
 get('^old/(\\d+)$', (_req, id) => {
   throw new Redirect(`/hello/${id}`);

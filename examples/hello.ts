@@ -9,7 +9,7 @@ export class Site {
     return 'Welcome to the home page.';
   }
 
-  @get('^hello/(.+)/?$')
+  @get('^hello/(.+?)/?$')
   static hello(_req: Request, name: string) {
     return html`Hello, ${name}!`;
   }

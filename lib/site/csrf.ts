@@ -2,6 +2,7 @@ import type { Middleware } from '../app/registry.js';
 import { Forbidden } from '../http/errors.js';
 import { quote } from '../http/quote.js';
 import type { Request } from '../request/request.js';
+import { checkedOrigin, originOf } from './origins.js';
 
 export interface CsrfOptions {
   /** Other origins whose pages may send unsafe requests, such as `https://admin.example.com`. */
@@ -13,7 +14,7 @@ export interface CsrfOptions {
  * @example use(csrf({ trustedOrigins: ['https://admin.example.com'] }));
  */
 export function csrf({ trustedOrigins = [] }: CsrfOptions = {}): Middleware {
-  const trusted = new Set([trustedOrigins].flat().map(checkedOrigin));
+  const trusted = new Set([trustedOrigins].flat().map((origin) => checkedOrigin(origin, 'A trusted origin')));
   return (req, next) => {
     const { method } = req;
     if (method === 'GET' || method === 'HEAD' || method === 'OPTIONS') return next();
@@ -32,14 +33,4 @@ function isOwn(req: Request, origin: string | null): boolean {
   // A proxy that ends TLS makes an https page's request look like http. The reverse has no innocent cause.
   const schemes = req.env['wsgi.url_scheme'] === 'https' ? ['https'] : ['http', 'https'];
   return schemes.some((scheme) => originOf(`${scheme}://${req.env.HTTP_HOST}`) === origin);
-}
-
-function originOf(url: string): string | undefined {
-  return URL.canParse(url) ? new URL(url).origin : undefined;
-}
-
-function checkedOrigin(given: string): string {
-  const origin = /^https?:\/\/[^/?#*@]+\/?$/i.test(given) ? originOf(given) : undefined;
-  if (origin) return origin;
-  throw new TypeError(`A trusted origin is a scheme and a host, such as https://example.com; got ${given}`);
 }

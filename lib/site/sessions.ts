@@ -26,24 +26,65 @@ export interface SessionOptions {
   name?: string;
   /** How many seconds a session lasts after its last change. The default is 14 days. */
   maxAge?: number;
+  /** `false` has the browser drop the cookie when it closes. `maxAge` still ends the session if that comes first. */
+  persistent?: boolean;
   cookie?: Omit<CookieOptions, 'maxAge' | 'expires'>;
 }
 
 /** Browsers drop a cookie whose name and value are longer, and say nothing. */
 const MAX_COOKIE = 4096;
 
-function unavailable(): never {
+/** Where a request holds its session, under a name that a second installed copy knows too. */
+const JAR = Symbol.for('dewberry.session');
+
+/** One request's session. The cookie is opened when it is first read. */
+class Jar {
+  opened: ReturnType<typeof unseal>;
+  session: Session | undefined;
+  readonly #open: (req: Request) => Jar['opened'];
+
+  constructor(open: (req: Request) => Jar['opened']) {
+    this.#open = open;
+  }
+
+  read(req: Request): Session {
+    if (this.session) return this.session;
+    this.opened = this.#open(req);
+    this.session = Object.assign(Object.create(null), JSON.parse(this.opened?.json ?? '{}')) as Session;
+    return this.session;
+  }
+}
+
+type Holder = Request & { [JAR]?: Jar };
+
+function jarOf(req: Holder): Jar {
+  const jar = req[JAR];
+  if (jar) return jar;
   throw new Error('req.session needs use(sessions({ secret })), ahead of whatever reads it');
 }
 
-Object.defineProperty(Request.prototype, 'session', { get: unavailable, set: unavailable, configurable: true });
+const ACCESSOR: PropertyDescriptor = {
+  configurable: true,
+  get(this: Request): Session {
+    return jarOf(this).read(this);
+  },
+  set(this: Request, value: unknown): void {
+    const jar = jarOf(this);
+    if (typeof value !== 'object' || Array.isArray(value))
+      throw new TypeError('A session is an object; assign {} to end it');
+    jar.read(this);
+    jar.session = Object.assign(Object.create(null), value);
+  },
+};
+
+Object.defineProperty(Request.prototype, 'session', ACCESSOR);
 
 /**
  * Keeps `req.session` in a signed cookie.
  * @example use(sessions({ secret: [process.env.SECRET, process.env.OLD_SECRET] }));
  */
 export function sessions(options: SessionOptions): Middleware {
-  const { secret, name = 'session', maxAge = 14 * 86_400, cookie } = options ?? {};
+  const { secret, name = 'session', maxAge = 14 * 86_400, persistent = true, cookie } = options ?? {};
   const [first, ...older] = [secret].flat();
   const signer = checkSecret(first);
   const secrets = [signer, ...older.map(checkSecret)];
@@ -52,47 +93,39 @@ export function sessions(options: SessionOptions): Middleware {
   }
   stringifySetCookie({ ...cookie, name, value: '' }); // A bad name or option throws now, not at the first login.
 
-  return async (req, next) => {
-    let opened: ReturnType<typeof unseal>;
-    let session: Session | undefined;
-    const get = (): Session => {
-      if (session) return session;
-      opened = unseal(name, req.cookies[name] ?? '', secrets);
-      session = Object.assign(Object.create(null), JSON.parse(opened?.json ?? '{}')) as Session;
-      return session;
-    };
-    const set = (value: unknown): void => {
-      if (typeof value !== 'object' || Array.isArray(value))
-        throw new TypeError('A session is an object; assign {} to end it');
-      get();
-      session = Object.assign(Object.create(null), value);
-    };
-
-    const outer = Object.getOwnPropertyDescriptor(req, 'session');
-    Object.defineProperty(req, 'session', { get, set, configurable: true });
-    const reply = await next();
-    if (outer) Object.defineProperty(req, 'session', outer);
-    if (!session) return reply;
-
-    reply.headers.vary('Cookie');
-    // What a crash leaves behind is half of a change, such as a login whose last check never ran.
-    if (req.crashed) return reply;
+  const open = (req: Request): Jar['opened'] => unseal(name, req.cookies[name] ?? '', secrets);
+  const save = (req: Request, { session, opened }: Jar): void => {
     const json = JSON.stringify(session);
-    const unchanged = json === opened?.json;
-    const now = Math.floor(Date.now() / 1000);
     if (json === '{}') {
       if (opened) req.response.deleteCookie(name, cookie);
-    } else if (!unchanged || opened?.key !== 0) {
-      const expires = opened && unchanged ? opened.expires : now + maxAge;
-      const value = seal(name, { json, expires }, signer);
-      const size = name.length + value.length;
-      if (size > MAX_COOKIE) {
-        throw new RangeError(
-          `The session is too large for a cookie: ${size} bytes of ${MAX_COOKIE}. Keep an id in it, and the rest elsewhere`,
-        );
-      }
-      req.response.setCookie(name, value, { ...cookie, maxAge: expires - now });
+      return;
     }
+    const unchanged = json === opened?.json;
+    if (unchanged && opened?.key === 0) return;
+    const now = Math.floor(Date.now() / 1000);
+    const expires = opened && unchanged ? opened.expires : now + maxAge;
+    const value = seal(name, { json, expires }, signer);
+    const size = name.length + value.length;
+    if (size > MAX_COOKIE) {
+      throw new RangeError(
+        `The session is too large for a cookie: ${size} bytes of ${MAX_COOKIE}. Keep an id in it, and the rest elsewhere`,
+      );
+    }
+    req.response.setCookie(name, value, { ...cookie, maxAge: persistent ? expires - now : undefined });
+  };
+
+  return async (req: Holder, next) => {
+    // The app may be from another installed copy, with a Request of its own.
+    if (Object.getPrototypeOf(req) !== Request.prototype) Object.defineProperty(req, 'session', ACCESSOR);
+    const outer = req[JAR];
+    const jar = new Jar(open);
+    req[JAR] = jar;
+    const reply = await next();
+    if (outer) req[JAR] = outer;
+    if (!jar.session) return reply;
+    reply.headers.vary('Cookie');
+    // What a crash leaves behind is half of a change, such as a login whose last check never ran.
+    if (!req.crashed) save(req, jar);
     return reply;
   };
 }

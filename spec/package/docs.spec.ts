@@ -77,6 +77,7 @@ test("the README's first sample serves", async (t) => {
     (await start(t, process.execPath, [join(ROOT, 'dist/cli/main.js'), 'dev', 'app.ts'], { cwd })).port,
   );
   assert.deepEqual(await said(ask((await ask('/')).headers.get('location'))), [200, 'Hello, world!']);
+  assert.deepEqual(await said(ask('/hello/world/')), [200, 'Hello, world!']);
   assert.deepEqual(await said(ask('/x')), [404, '/x was not found.']);
 });
 

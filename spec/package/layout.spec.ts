@@ -13,8 +13,8 @@ const NAMES = {
     'App AppOptions Captures Content CookieOptions Env FetchContext Finish Guard GuardOptions HTTPErrorOptions Handler HeaderMap Html Limits Logger Middleware Modifier Native Param Params Problem Reply RouteInfo State',
   ],
   site: [
-    'csrf events file files sessions',
-    'CsrfOptions EventsOptions FileOptions FilesOptions ServerEvent Session SessionOptions',
+    'cors csrf events file files flash flashes methodOverride sessions',
+    'CorsOptions CsrfOptions EventsOptions FileOptions FilesOptions ServerEvent Session SessionOptions',
   ],
   api: [
     'ValidationError accepts clean expects formats language openapi resource services template',

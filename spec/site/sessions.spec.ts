@@ -154,3 +154,27 @@ onBothHosts('a reply that middleware has cached brings no cookie to the next vis
     [undefined, '1', 'page'],
   );
 });
+
+test('a session that is not persistent ends with the browser, and at maxAge all the same', async (t) => {
+  t.mock.timers.enable({ apis: ['Date'], now: 1e12 });
+  const app = site({ persistent: false, maxAge: 100 });
+  const response = await app.request('/', asJson({ a: 1 }));
+  assert.match(response.headers.get('set-cookie'), /^session=v1[\w.-]+; Path=\/; HttpOnly; SameSite=Lax$/);
+  assert.deepEqual(await opened(app, cookieOf(response)), { a: 1 });
+  t.mock.timers.tick(100_000);
+  assert.deepEqual(await opened(app, cookieOf(response)), {});
+});
+
+test('sessions work in an app from another installed copy, and in a mounted app with its own', async () => {
+  const { createApp } = await import('../../dist/app/index.js');
+  const [outer, inner] = [createApp(), site({ name: 'inner' }, createApp())];
+  outer.use(sessions({ secret: SECRET }));
+  outer.use(async (req, next) => {
+    await next();
+    req.session.outer = true;
+  });
+  outer.mount('/', inner);
+  const cookies = (await outer.request('/', asJson({ a: 1 }))).headers.getSetCookie().map((line) => line.split(';')[0]);
+  assert.deepEqual(await opened(outer, cookies.join('; ')), { a: 1 });
+  assert.deepEqual(await opened(site(), cookies.join('; ')), { outer: true });
+});

@@ -1,0 +1,87 @@
+import type { Middleware } from '../app/registry.js';
+import { Forbidden } from '../http/errors.js';
+import { TOKEN } from '../http/header-map.js';
+import { quote } from '../http/quote.js';
+import { checkedOrigin } from './origins.js';
+
+export interface CorsOptions {
+  /** Whose pages may call: origins, a test of one, or `'*'` for any, which is the default. */
+  origin?: string | readonly string[] | ((origin: string) => boolean);
+  /** Let them send cookies, and read what is sent back. */
+  credentials?: boolean;
+  /** The methods that they may use, besides GET, HEAD and POST. The default is any. */
+  methods?: readonly string[];
+  /** The request headers that they may set. The default is any. */
+  headers?: readonly string[];
+  /** Response headers that they may read, besides the few that browsers always show. */
+  expose?: readonly string[];
+  /** How many seconds a browser may keep the answer to a preflight. */
+  maxAge?: number;
+}
+
+/**
+ * Lets pages on other origins call the app, by the Fetch Standard's CORS protocol. Put it ahead of other middleware.
+ * @example use(cors({ origin: ['https://app.example.com'], credentials: true }));
+ */
+export function cors(options: CorsOptions = {}): Middleware {
+  const { origin = '*', credentials = false, methods, headers, expose, maxAge, ...rest } = options;
+  const [unknown] = Object.keys(rest);
+  if (unknown)
+    throw new TypeError(`cors() takes origin, credentials, methods, headers, expose and maxAge; got ${unknown}`);
+  if (typeof credentials !== 'boolean') throw new TypeError(`credentials is true or false; got ${typeof credentials}`);
+  if (maxAge !== undefined && !(Number.isInteger(maxAge) && maxAge >= 0))
+    throw new RangeError(`maxAge is a whole number of seconds, 0 or more; got ${maxAge}`);
+  const isOpen = [origin].flat().includes('*');
+  const allows = isOpen ? () => true : testOf(origin);
+  if (credentials && allows('https://any-origin.invalid'))
+    throw new TypeError('With credentials, any site could act as its visitor: give cors() the origins that you trust');
+  const [listedMethods, listedHeaders, exposed] = [methods, headers, expose].map((names) => listOf(names, credentials));
+
+  return async (req, next) => {
+    const from = req.headers.get('origin');
+    const method = req.method === 'OPTIONS' && from !== null ? req.headers.get('access-control-request-method') : null;
+    // An open answer is the same for all, even for a request with no Origin, and so a cache may share it.
+    const granted = isOpen ? '*' : from !== null && from !== 'null' && allows(from) ? from : undefined;
+    const grant = (name: string, value: string | number | null | undefined): void => {
+      if (granted && (value || value === 0)) req.response.headers.set(`access-control-${name}`, value);
+    };
+    // Set ahead of the reply, they stay on any error page that takes its place.
+    if (!isOpen) req.response.headers.append('vary', 'Origin');
+    grant('allow-origin', granted);
+    grant('allow-credentials', credentials ? 'true' : undefined);
+    if (method === null) {
+      grant('expose-headers', exposed);
+      await next();
+      return grant('allow-origin', granted); // A cached or relayed reply may have brought another's.
+    }
+    req.response.headers.append('vary', 'Access-Control-Request-Method, Access-Control-Request-Headers');
+    if (!granted) throw new Forbidden(`The origin ${quote(from ?? '')} is not one that cors() was given`);
+    grant('allow-methods', listedMethods?.toUpperCase() ?? method);
+    grant('allow-headers', listedHeaders ?? req.headers.get('access-control-request-headers'));
+    grant('max-age', maxAge);
+    return null;
+  };
+}
+
+function testOf(origin: NonNullable<CorsOptions['origin']>): (origin: string) => boolean {
+  if (typeof origin !== 'function') {
+    const listed = new Set(
+      [origin].flat().map((each) => checkedOrigin(each, "cors()'s origin is '*', a function, or a list in which each")),
+    );
+    return (from) => listed.has(from);
+  }
+  return (from) => {
+    const verdict: unknown = origin(from);
+    if (typeof verdict === 'boolean') return verdict;
+    throw new TypeError(`The origin function of cors() must give true or false at once; got ${typeof verdict}`);
+  };
+}
+
+function listOf(names: readonly string[] | undefined, credentials: boolean): string | undefined {
+  if (names === undefined) return undefined;
+  if (!Array.isArray(names) || !names.every((name) => typeof name === 'string' && TOKEN.test(name)))
+    throw new TypeError(`cors() takes methods and headers as a list of names; got ${JSON.stringify(names)}`);
+  if (credentials && names.includes('*'))
+    throw new TypeError('With credentials, browsers take * for a name: list them');
+  return names.join(', ');
+}
