@@ -1,3 +1,4 @@
+import type { Stats } from 'node:fs';
 import parseRange from 'range-parser';
 import { HTTPError } from '../http/errors.js';
 import type { Request } from '../request/request.js';
@@ -7,6 +8,22 @@ export interface Version {
   etag: string;
   /** In milliseconds, rounded down to a second as HTTP dates are. */
   modified: number;
+  date: string;
+}
+
+/** A file that is kept in memory comes with the same stats again, and writing out a date is slow. */
+const versions = new WeakMap<Stats, Version>();
+
+export function versionOf(stats: Stats, coding: string | undefined): Version {
+  const known = versions.get(stats);
+  if (known) return known;
+  const { size, mtimeMs } = stats;
+  const now = Date.now();
+  const modified = Math.floor(Math.min(mtimeMs, now) / 1000) * 1000;
+  const etag = `"${size.toString(36)}-${Math.round(mtimeMs * 1000).toString(36)}${coding ? `-${coding}` : ''}"`;
+  const version = { etag, modified, date: new Date(modified).toUTCString() };
+  if (mtimeMs <= now && !coding) versions.set(stats, version);
+  return version;
 }
 
 /** Whether the client has this version. Throws 412 if it insists on another. The order is that of RFC 9110, 13.2.2. */

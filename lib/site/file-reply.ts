@@ -1,4 +1,4 @@
-import { constants } from 'node:fs';
+import { constants, type Stats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { contentType } from 'mime-types';
@@ -7,7 +7,8 @@ import { HeaderMap } from '../http/header-map.js';
 import { Reply } from '../http/reply.js';
 import { BYTES_TYPE, streamed } from '../request/content.js';
 import type { Request } from '../request/request.js';
-import { isFresh, rangeOf, type Version } from './conditions.js';
+import { isFresh, rangeOf, versionOf } from './conditions.js';
+import type { Snapshot } from './kept-files.js';
 
 export interface Delivery {
   /** Has the client save the file: under this name, or with `true` under its own. */
@@ -23,51 +24,33 @@ const SMALL = 65_536;
 /** The path has been resolved, so a link there now is a swap; and opening a named pipe would wait for a writer. */
 const FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
+/** How a file is to be sent. `name` gives its type. */
+export interface Sending extends Delivery {
+  name: string;
+  status: number | undefined;
+  /** The content coding that the file is in. */
+  coding?: string;
+}
+
+/** `onRead` is given a file that is small enough to be read whole. */
 export async function fileReply(
   req: Request,
-  status: number | undefined,
-  path: string,
-  name: string,
-  { download, type, maxAge }: Delivery,
+  real: string,
+  sending: Sending,
+  onRead?: (snapshot: Snapshot) => Promise<void>,
 ): Promise<Reply> {
-  const handle = await open(path, FLAGS);
+  const handle = await open(real, FLAGS);
   let streaming = false;
   try {
     const stats = await handle.stat();
     if (!stats.isFile()) throw new NotFound();
-    const { size, mtimeMs } = stats;
-    const saveAs = download === true ? name : download || undefined;
-    const reply = new Reply(status ?? 200, null);
-    reply.defaults = new HeaderMap({
-      'cache-control': maxAge === undefined ? 'no-cache' : `max-age=${maxAge}`,
-      'x-content-type-options': 'nosniff',
-    });
-
-    let range: [start: number, end: number] | undefined;
-    // An error page or the answer to a POST is no version of the resource, and is sent whole.
-    if (reply.status === 200 && (req.method === 'GET' || req.method === 'HEAD')) {
-      const version: Version = {
-        etag: `"${size.toString(36)}-${Math.round(mtimeMs * 1000).toString(36)}"`,
-        modified: Math.floor(Math.min(mtimeMs, Date.now()) / 1000) * 1000,
-      };
-      reply.headers.set('etag', version.etag);
-      reply.headers.set('last-modified', new Date(version.modified).toUTCString());
-      if (isFresh(req, version)) {
-        reply.status = 304;
-        return reply;
-      }
-      reply.headers.set('accept-ranges', 'bytes');
-      range = rangeOf(req, version, size);
+    if (stats.size <= SMALL) {
+      const snapshot = { real, stats, bytes: await readAt(handle, 0, stats.size) };
+      await onRead?.(snapshot).catch(() => {}); // It is sent all the same.
+      return snapshotReply(req, snapshot, sending);
     }
-    const [start, end] = range ?? [0, size - 1];
-    if (range) {
-      reply.status = 206;
-      reply.headers.set('content-range', `bytes ${start}-${end}/${size}`);
-    }
-    if (type) reply.headers.set('content-type', type);
-    reply.type = contentType(extname(name)) || contentType(extname(saveAs ?? '')) || BYTES_TYPE;
-    if (saveAs) reply.headers.set('content-disposition', attachment(saveAs));
-
+    const [reply, start, end] = headOf(req, stats, sending);
+    if (reply.status === 304) return reply;
     const length = end - start + 1;
     streaming = length > SMALL;
     reply.body = streaming
@@ -80,8 +63,50 @@ export async function fileReply(
   }
 }
 
+export function snapshotReply(req: Request, { stats, bytes }: Snapshot, sending: Sending): Reply {
+  const [reply, start, end] = headOf(req, stats, sending);
+  // A copy, as middleware may write to the body that it is given.
+  if (reply.status !== 304) reply.body = Buffer.from(bytes.subarray(start, end + 1));
+  return reply;
+}
+
+/** The reply without its body, and the first and last byte that belong in it. */
+function headOf(req: Request, stats: Stats, sending: Sending): [reply: Reply, start: number, end: number] {
+  const { name, status, coding, download, type, maxAge } = sending;
+  const { size } = stats;
+  const reply = new Reply(status ?? 200, null);
+  const { headers } = reply;
+  reply.defaults = HeaderMap.of('cache-control', maxAge === undefined ? 'no-cache' : `max-age=${maxAge}`);
+  reply.defaults.add('x-content-type-options', 'nosniff');
+
+  let range: [start: number, end: number] | undefined;
+  // An error page or the answer to a POST is no version of the resource, and is sent whole.
+  if (reply.status === 200 && (req.method === 'GET' || req.method === 'HEAD')) {
+    const version = versionOf(stats, coding);
+    headers.add('etag', version.etag);
+    headers.add('last-modified', version.date);
+    if (isFresh(req, version)) {
+      reply.status = 304;
+      return [reply, 0, -1];
+    }
+    headers.add('accept-ranges', 'bytes');
+    range = rangeOf(req, version, size);
+  }
+  const [start, end] = range ?? [0, size - 1];
+  if (range) {
+    reply.status = 206;
+    headers.add('content-range', `bytes ${start}-${end}/${size}`);
+  }
+  const saveAs = download === true ? name : download || undefined;
+  if (coding) headers.add('content-encoding', coding);
+  if (type) headers.set('content-type', type);
+  reply.type = contentType(extname(name)) || contentType(extname(saveAs ?? '')) || BYTES_TYPE;
+  if (saveAs) headers.set('content-disposition', attachment(saveAs));
+  return [reply, start, end];
+}
+
 async function readAt(handle: FileHandle, start: number, length: number): Promise<Buffer> {
-  const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(length), 0, length, start);
+  const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafeSlow(length), 0, length, start);
   if (bytesRead < length) throw new Error(`The file was to give ${length} bytes, and it gave ${bytesRead}`);
   return buffer;
 }

@@ -1,10 +1,16 @@
 import { realpath, stat } from 'node:fs/promises';
-import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { functionLayer } from '../app/layers.js';
+import { mediaType } from '../http/charset.js';
 import { Forbidden, NotFound, Redirect } from '../http/errors.js';
+import type { Reply } from '../http/reply.js';
 import { Content } from '../request/content.js';
 import type { Request } from '../request/request.js';
-import { type Delivery, fileReply } from './file-reply.js';
+import { found, within } from './confinement.js';
+import { type Delivery, fileReply, type Sending, snapshotReply } from './file-reply.js';
+import { keep, recall } from './kept-files.js';
+import { compressedTwin } from './precompressed.js';
 
 export interface FileOptions extends Delivery {
   /** The folder that the path is taken in, under the rules of `files`. Give it whenever a client chooses the name. */
@@ -16,6 +22,14 @@ export interface FilesOptions {
   index?: string | false;
   /** How many seconds a client may keep a file without asking again. The default is to ask each time. */
   maxAge?: number;
+  /** The file to send in place of a 404 to a browser that is opening a page, as a single-page app needs. */
+  fallback?: string;
+  /** Send `name.br` or `name.gz` in place of `name`, where there is one and the client takes it. */
+  precompressed?: boolean;
+}
+
+interface Folder extends FilesOptions {
+  root: string;
 }
 
 /**
@@ -31,7 +45,7 @@ export function file(path: string | URL, options: FileOptions = {}): Content {
     }
     return found(async () => {
       const real = options.root === undefined ? await realpath(name) : await within(pathOf(options.root), name);
-      return fileReply(request, status, real, basename(name), options);
+      return fileReply(request, real, { ...options, name: basename(name), status });
     });
   });
 }
@@ -42,73 +56,79 @@ export function file(path: string | URL, options: FileOptions = {}): Content {
  */
 export function files(
   folder: string | URL,
-  { index = 'index.html', maxAge }: FilesOptions = {},
+  options: FilesOptions = {},
 ): (req: Request, ...captures: (string | undefined)[]) => Content {
-  const root = resolve(pathOf(folder));
+  const { index = 'index.html', fallback, maxAge } = options;
+  const served: Folder = { ...options, index, root: resolve(pathOf(folder)) };
   checkMaxAge(maxAge);
-  return (req, ...captures) =>
-    new Content((_, status) =>
-      found(async () => {
-        // A file has one spelling, so that a guard on `^assets/private/` cannot be walked around.
-        if (/%2f|\/\//i.test(req.path)) throw new NotFound();
-        const name = (captures.length > 0 ? (captures.at(-1) ?? '') : req.path.replaceAll('%25', '%')).replace(
-          /^\//,
-          '',
-        );
-        const real = await within(root, name.replace(/\/$/, ''));
-        if (!(await stat(real)).isDirectory()) {
-          if (name.endsWith('/')) throw new NotFound();
-          return fileReply(req, status, real, basename(name), { maxAge });
-        }
-        if (index === false) throw new NotFound();
-        const page = await within(root, [name.replace(/\/$/, ''), index].filter(Boolean).join('/'));
-        const [, path = '', query] = /^([^?]*)(.*)$/s.exec(req.fullpath) ?? [];
-        // Without the slash, the page's relative links would resolve one folder too high.
-        if (!path.endsWith('/')) throw new Redirect(`${path}/${query}`, 301);
-        return fileReply(req, status, page, index, { maxAge });
-      }),
-    );
+  if (fallback !== undefined && !(typeof fallback === 'string' && /^[^./\\]/.test(fallback)))
+    throw new TypeError(`A fallback is a file's name within the folder, such as index.html; got ${fallback}`);
+
+  const handler = (req: Request, ...captures: (string | undefined)[]): Content =>
+    new Content((_, status) => {
+      const given = captures.length > 0 ? (captures.at(-1) ?? '') : req.path.replaceAll('%25', '%');
+      const reply = named(req, served, given.startsWith('/') ? given.slice(1) : given, status);
+      if (fallback === undefined || !(reply instanceof Promise)) return reply;
+      return reply.catch((failure) => instead(req, served, fallback, status, failure));
+    });
+  // So that a `before` hook on a folder covers its index page, and the reverse.
+  const aliases = (path: string): string[] => {
+    if (index === false) return [];
+    if (path === '' || path.endsWith('/')) return [path + index];
+    return `/${path}`.endsWith(`/${index}`) ? [path.slice(0, -index.length)] : [];
+  };
+  functionLayer(handler).add({ name: 'files()', apply: (traits) => Object.assign(traits, { aliases }) }, undefined);
+  return handler;
 }
 
-/** The real path of a name in a folder. Both the name and where its links lead must be inside, and not hidden. */
-async function within(folder: string, name: string): Promise<string> {
-  if (name !== '' && !name.split('/').every(isPlain)) throw new NotFound();
-  const root = await realpath(folder);
-  const real = await realpath(join(root, name));
-  const inside = relative(root, real);
-  if (isAbsolute(inside)) throw new NotFound();
-  let parent = root;
-  for (const segment of inside === '' ? [] : inside.split(sep)) {
-    if (!isPlain(segment) && !(await isVolumeData(parent, segment))) throw new NotFound();
-    parent = join(parent, segment);
-  }
-  return real;
+function named(req: Request, folder: Folder, name: string, status: number | undefined): Reply | Promise<Reply> {
+  const { root, index, maxAge, precompressed } = folder;
+  // A file has one spelling, so that a guard on `^assets/private/` cannot be walked around.
+  if (/%2f|\/\//i.test(req.path)) return Promise.reject(new NotFound());
+  const known = precompressed ? undefined : recall(root, name);
+  if (known) return snapshotReply(req, known, { name: basename(name), status, maxAge });
+  return found(async () => {
+    const bare = name.replace(/\/$/, '');
+    if (!(await stat(await within(root, bare))).isDirectory()) {
+      if (bare !== name) throw new NotFound();
+      return send(req, folder, name, { name: basename(name), status, maxAge });
+    }
+    if (!index) throw new NotFound();
+    const page = bare ? `${bare}/${index}` : index;
+    const [, path = '', query] = /^([^?]*)(.*)$/s.exec(req.fullpath) ?? [];
+    if (path.endsWith('/')) return send(req, folder, page, { name: index, status, maxAge });
+    await within(root, page);
+    // Without the slash, the page's relative links would resolve one folder too high.
+    throw new Redirect(`${path}/${query}`, 301);
+  });
 }
 
-/** Kubernetes keeps a volume's files in a dotted folder, and links to them through `..data`, which stands beside it. */
-async function isVolumeData(parent: string, segment: string): Promise<boolean> {
-  if (segment === '..') return false;
-  const current = await realpath(join(parent, '..data'));
-  // An update may just have moved the link on from the dated folder that the name led to.
-  return current === join(parent, segment) || /^\.\.\d{4}_[\d_.]+$/.test(segment);
+async function send(req: Request, { root, precompressed }: Folder, name: string, sending: Sending): Promise<Reply> {
+  if (precompressed) req.response.headers.append('vary', 'Accept-Encoding');
+  const [chosen, coding] = (precompressed && (await compressedTwin(req, root, name))) || [name];
+  const known = recall(root, chosen);
+  if (known) return snapshotReply(req, known, { ...sending, coding });
+  const real = await within(root, chosen);
+  return fileReply(req, real, { ...sending, coding }, (snapshot) => keep(root, chosen, join(root, chosen), snapshot));
 }
 
-function isPlain(segment: string): boolean {
-  // On Windows a colon names a drive or a stream, and a final dot or space is dropped.
-  if (sep === '\\' && /:|[. ]$/.test(segment)) return false;
-  return segment !== '' && !segment.startsWith('.') && !segment.includes('\\');
-}
-
-async function found<Result>(work: () => Promise<Result>): Promise<Result> {
-  try {
-    return await work();
-  } catch (cause) {
-    const code = String(Object(cause).code);
-    // The last is Node's answer to a NUL in a name.
-    if (/^(?:ENOENT|ENOTDIR|EISDIR|ENAMETOOLONG|ELOOP|ENXIO|ERR_INVALID_ARG_VALUE)$/.test(code))
-      throw new NotFound(undefined, { cause });
-    throw code === 'EACCES' || code === 'EPERM' ? new Forbidden(undefined, { cause }) : cause;
-  }
+/** A script or an image is asked for as `*` too, but never as HTML by name, and so stays a 404. */
+async function instead(
+  req: Request,
+  folder: Folder,
+  page: string,
+  status: number | undefined,
+  failure: unknown,
+): Promise<Reply> {
+  if (!(failure instanceof NotFound) || (req.method !== 'GET' && req.method !== 'HEAD')) throw failure;
+  req.response.headers.append('vary', 'Accept');
+  const ranges = req.headers.get('accept')?.split(',') ?? [];
+  if (!ranges.some((range) => mediaType(range) === 'text/html' && !/;\s*q=0(?:\.0*)?\s*$/i.test(range))) throw failure;
+  // With no maxAge: it stands for any URL, and the next release will have another.
+  return send(req, folder, page, { name: basename(page), status }).catch((cause) => {
+    if (Object(cause).code !== 'ENOENT') throw cause;
+    throw new Error(`The fallback ${page} is not in ${folder.root}`, { cause });
+  });
 }
 
 function pathOf(path: string | URL): string {

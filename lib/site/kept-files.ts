@@ -1,0 +1,77 @@
+import { realpathSync, type Stats, statSync } from 'node:fs';
+import { realpath, statfs } from 'node:fs/promises';
+
+/** A small file as it was read, with the stats that it had just before. */
+export interface Snapshot {
+  readonly real: string;
+  readonly stats: Stats;
+  readonly bytes: Buffer;
+}
+
+interface Kept extends Snapshot {
+  readonly path: string;
+  readonly realRoot: string;
+}
+
+/** For all folders together. Each file counts a kibibyte more than its size, for its names and stats. */
+const MAX_BYTES = 16 * 2 ** 20;
+const OVERHEAD = 1024;
+/** A file system's clock ticks coarsely, by up to 2 s, and a second write within one tick would leave no trace. */
+const SETTLED_MS = 2500;
+/** Linux's numbers for NFS, SMB, CIFS, SMB2, FUSE, 9p and Ceph, where a `stat` may be out of date, or slow. */
+const REMOTE = [0x6969, 0x517b, 0xff534d42, 0xfe534d42, 0x65735546, 0x01021997, 0x00c36400];
+
+/** By root and name, the oldest first. */
+const kept = new Map<string, Kept>();
+let total = 0;
+
+/**
+ * What reading the name in that folder would give, if it is in memory and nothing on the way to it has changed.
+ * The kernel has a local file's inode at hand, so it is asked at once, and not through the thread pool.
+ */
+export function recall(root: string, name: string): Snapshot | undefined {
+  const key = `${root}\0${name}`;
+  const file = kept.get(key);
+  if (file === undefined || isUnchanged(file, root)) return file;
+  forget(key);
+  return undefined;
+}
+
+/** Keeps a file that has passed confinement under this root and name, if it is fit to be kept. */
+export async function keep(root: string, name: string, path: string, snapshot: Snapshot): Promise<void> {
+  const { real, stats } = snapshot;
+  if (Date.now() - stats.ctimeMs < SETTLED_MS || stats.ino === 0) return;
+  const [realRoot, { type }] = await Promise.all([realpath(root), statfs(real)]);
+  if (REMOTE.includes(type >>> 0) || !real.startsWith(realRoot)) return;
+  const key = `${root}\0${name}`;
+  forget(key);
+  kept.set(key, { ...snapshot, path, realRoot });
+  total += snapshot.bytes.length + OVERHEAD;
+  for (const oldest of kept.keys()) {
+    if (total <= MAX_BYTES) break;
+    forget(oldest);
+  }
+}
+
+/** The stats tell of an edit or another file, and the real paths of a link that has taken a folder's place. */
+function isUnchanged({ path, real, realRoot, stats }: Kept, root: string): boolean {
+  try {
+    if (realpathSync.native(path) !== real || (path !== real && realpathSync.native(root) !== realRoot)) return false;
+    const { dev, ino, size, ctimeMs, mtimeMs } = statSync(real);
+    return (
+      ino === stats.ino &&
+      dev === stats.dev &&
+      size === stats.size &&
+      ctimeMs === stats.ctimeMs &&
+      mtimeMs === stats.mtimeMs
+    );
+  } catch {
+    return false; // Reading it will meet the same failure, and tell of it.
+  }
+}
+
+function forget(key: string): void {
+  const file = kept.get(key);
+  if (file) total -= file.bytes.length + OVERHEAD;
+  kept.delete(key);
+}
