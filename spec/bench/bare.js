@@ -1,6 +1,7 @@
 // The baseline does no routing at all: it knows which request is coming.
 import http from 'node:http';
 import querystring from 'node:querystring';
+import { listByHand, noteSchema, sealedByHand, userByHand } from './site.js';
 import { announce, HTML, MISSING, PAGE, workload } from './subject.js';
 
 function send(res, status, type, body, ...headers) {
@@ -17,6 +18,9 @@ function read(req, use) {
 const item = (req, res) => send(res, 200, HTML, `Item ${req.url.slice(req.url.lastIndexOf('/') + 1)}`);
 const redirect = (_req, res) => res.writeHead(303, ['location', '/new', 'content-length', 0]).end();
 
+const Note = workload === 'validated' && (await noteSchema());
+const sirv = workload === 'file' && (await import('./peers/sirv.js')).default;
+
 const listeners = {
   page: (_req, res) => send(res, 200, HTML, PAGE),
   last: item,
@@ -28,6 +32,16 @@ const listeners = {
   redirect,
   thrown: redirect,
   middleware: async (_req, res) => send(res, 200, HTML, `Hello, ${await 'ann'}`, 'x-served-by', 'bench'),
+  session: (req, res) =>
+    req.url === '/login'
+      ? send(res, 200, HTML, 'in', 'set-cookie', `s=${sealedByHand()}`)
+      : send(res, 200, HTML, userByHand(req.headers.cookie.slice(2))),
+  file: sirv,
+  rows: (_req, res) => send(res, 200, HTML, listByHand()),
+  validated: (req, res) =>
+    read(req, (text) =>
+      send(res, 200, 'application/json; charset=utf-8', JSON.stringify({ name: Note.parse(JSON.parse(text)).name })),
+    ),
 };
 
 const server = http.createServer(listeners[workload]).listen(0, '127.0.0.1', () => announce(server.address().port));

@@ -1,5 +1,6 @@
 import http from 'node:http';
-import { app, error, get, post, Redirect, use } from 'dewberry';
+import { app, before, error, get, guard, html, post, Redirect, use } from 'dewberry';
+import { listThrough, noteSchema, SECRET } from './site.js';
 import { announce, base, MISSING, PAGE, ROUTES, variant, workload } from './subject.js';
 
 if (workload === 'middleware') {
@@ -13,6 +14,29 @@ if (workload === 'middleware') {
     return reply;
   });
 }
+if (workload === 'session') {
+  use((await import('dewberry/site')).sessions({ secret: SECRET }));
+  get('^login$', (req) => {
+    req.session.user = 'ann';
+    return 'in';
+  });
+  get('^user$', (req) => req.session.user);
+}
+if (workload === 'file') get('^assets/(.+)$', (await import('dewberry/site')).files('public'));
+if (workload === 'validated')
+  post('^notes$', (await import('dewberry/api')).clean(await noteSchema()), (req) => ({ name: req.data.name }));
+if (workload === 'hook') {
+  before('^account$', (req) => {
+    req.state.user = 'ann';
+  });
+  get('^account$', (req) => `Hello, ${req.state.user}`);
+}
+if (workload === 'guard') {
+  const signedIn = guard(() => 'ann');
+  get('^account$', signedIn, (req) => `Hello, ${signedIn.of(req)}`);
+}
+if (workload === 'open') get('^account$', () => 'Hello, ann');
+get('^list$', () => listThrough(html));
 get('^$', () => PAGE);
 get('^old$', () => {
   if (workload === 'thrown') throw new Redirect('/new');

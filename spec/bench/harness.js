@@ -1,8 +1,12 @@
 import assert from 'node:assert/strict';
 import { execFile, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { writePublic } from './site.js';
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 
@@ -14,8 +18,14 @@ export const SERVERS = {
   Dewberry: 'dewberry.js',
   Fastify: 'peers/fastify.js',
   Hono: 'peers/hono.js',
+  h3: 'peers/h3.js',
   Express: 'peers/express.js',
 };
+export const BUN_SERVERS = 'peers/bun.js';
+
+const cwd = mkdtempSync(join(tmpdir(), 'dewberry-bench-'));
+writePublic(cwd);
+process.on('exit', () => rmSync(cwd, { recursive: true }));
 
 export function median(values) {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -38,7 +48,9 @@ export function requireTools() {
 
 /** Starts a server on core 0. */
 export async function startServer(file, ...args) {
-  const child = spawn('taskset', ['-c', '0', process.execPath, here(file), ...args], {
+  const runtime = file === BUN_SERVERS ? here('peers/node_modules/.bin/bun') : process.execPath;
+  const child = spawn('taskset', ['-c', '0', runtime, here(file), ...args], {
+    cwd,
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     env: { ...process.env, NODE_ENV: 'production' },
   });
@@ -60,9 +72,12 @@ export async function startServer(file, ...args) {
   return { file, port, pid: child.pid, url: `http://127.0.0.1:${port}`, usage, stop };
 }
 
-export async function checkAnswer({ file, url }, { path, type, body, answer }) {
+export async function checkAnswer(server, { path, login, type, body, answer }) {
+  const { file, url } = server;
+  if (login) [server.cookie] = (await fetch(url + login)).headers.get('set-cookie').split(';');
   const response = await fetch(url + path, {
     redirect: 'manual',
+    ...(login && { headers: { cookie: server.cookie } }),
     ...(body && { method: 'POST', body, headers: { 'content-type': type } }),
   });
   const found = {
@@ -75,7 +90,7 @@ export async function checkAnswer({ file, url }, { path, type, body, answer }) {
 }
 
 /** Loads a server from core 1, and gives the number of requests that it answered. */
-async function load({ file, url }, { path, type = '', body = '', answer }, seconds) {
+async function load({ file, url, cookie }, { path, type = '', body = '', answer }, seconds) {
   const args = [
     '-c',
     '1',
@@ -85,6 +100,7 @@ async function load({ file, url }, { path, type = '', body = '', answer }, secon
     `-d${seconds}s`,
     '--timeout',
     '20s',
+    ...(cookie ? ['-H', `Cookie: ${cookie}`] : []),
     '-s',
     here('request.lua'),
     url + path,

@@ -3,6 +3,8 @@
 // npm run bench -- throughput=json    these workloads
 import { cpus } from 'node:os';
 import { broker } from './broker.js';
+import { bun } from './bun.js';
+import { guards } from './guards.js';
 import { requireTools } from './harness.js';
 import { lookup } from './lookup.js';
 import { patterns } from './patterns.js';
@@ -13,7 +15,7 @@ import { throughput } from './throughput.js';
 import { types } from './types.js';
 import { uploads } from './uploads.js';
 
-const sections = { throughput, server, startup, lookup, patterns, types, uploads, scaling, broker };
+const sections = { throughput, bun, guards, server, startup, lookup, patterns, types, uploads, scaling, broker };
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
 
 requireTools();

@@ -1,11 +1,26 @@
 import { printTable, race, SERVERS } from './harness.js';
+import { listByHand, STYLESHEET } from './site.js';
 import { MISSING, PAGE } from './subject.js';
 
-const page = (text, status = 200) => ({ status, type: 'text/html', text });
+export const page = (text, status = 200) => ({ status, type: 'text/html', text });
 const DOCUMENT = '{"name":"Ann","age":20,"tags":["a","b"]}';
 const redirect = { path: '/old', answer: { status: 303, location: '/new' } };
 
 export const WORKLOADS = {
+  session: { title: 'a page that reads a signed session', path: '/user', login: '/login', answer: page('ann') },
+  file: {
+    title: 'a 10 KB stylesheet (bare is sirv)',
+    path: '/assets/site.css',
+    answer: { status: 200, type: 'text/css', text: STYLESHEET },
+  },
+  rows: { title: '30 rows of escaped HTML', path: '/list', answer: page(listByHand()) },
+  validated: {
+    title: 'a JSON POST, validated by zod',
+    path: '/notes',
+    type: 'application/json',
+    body: DOCUMENT,
+    answer: { status: 200, type: 'application/json', text: '{"name":"Ann"}' },
+  },
   page: { title: 'a page at `/`', path: '/', answer: page(PAGE) },
   last: { title: 'the last of 1,000 routes', path: '/section999/items/42', answer: page('Item 42') },
   missing: { title: 'a 404 with a custom page', path: '/no/such/page', answer: page(MISSING, 404) },

@@ -1,5 +1,7 @@
+import { resolve } from 'node:path';
 import formbody from '@fastify/formbody';
 import Fastify from 'fastify';
+import { listByHand, noteSchema, SECRET, SESSION } from '../site.js';
 import { announce, base, HTML, MISSING, PAGE, ROUTES, workload } from '../subject.js';
 
 const app = Fastify();
@@ -15,6 +17,20 @@ if (workload === 'middleware') {
     done(null, payload);
   });
 }
+if (workload === 'session') {
+  await app.register(import('@fastify/cookie'), { secret: SECRET });
+  app.get('/login', (_request, reply) => void reply.setCookie('s', SESSION, { signed: true }).send('in'));
+  app.get(
+    '/user',
+    (request, reply) => void reply.type(HTML).send(JSON.parse(request.unsignCookie(request.cookies.s).value).user),
+  );
+}
+if (workload === 'file') await app.register(import('@fastify/static'), { root: resolve('public'), prefix: '/assets/' });
+if (workload === 'validated') {
+  const Note = await noteSchema();
+  app.post('/notes', (request, reply) => void reply.send({ name: Note.parse(request.body).name }));
+}
+app.get('/list', (_request, reply) => void reply.type(HTML).send(listByHand()));
 app.get('/', (_request, reply) => void reply.type(HTML).send(PAGE));
 app.get('/old', (_request, reply) => void reply.redirect('/new', 303));
 app.get('/me', async (request, reply) => {

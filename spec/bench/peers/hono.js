@@ -1,5 +1,6 @@
 import { serve } from '@hono/node-server';
 import { Hono } from 'hono';
+import { listThrough, noteSchema, SECRET, SESSION } from '../site.js';
 import { announce, base, MISSING, PAGE, ROUTES, workload } from '../subject.js';
 
 const app = new Hono();
@@ -13,6 +14,23 @@ if (workload === 'middleware') {
     c.header('x-served-by', 'bench');
     await next();
   });
+}
+if (workload === 'session') {
+  const { getSignedCookie, setSignedCookie } = await import('hono/cookie');
+  app.get('/login', (c) => setSignedCookie(c, 's', SESSION, SECRET).then(() => c.html('in')));
+  app.get('/user', async (c) => c.html(JSON.parse(await getSignedCookie(c, SECRET, 's')).user));
+}
+if (workload === 'file') {
+  const { serveStatic } = await import('@hono/node-server/serve-static');
+  app.get('/assets/*', serveStatic({ root: 'public', rewriteRequestPath: (path) => path.slice('/assets'.length) }));
+}
+if (workload === 'validated') {
+  const Note = await noteSchema();
+  app.post('/notes', async (c) => c.json({ name: Note.parse(await c.req.json()).name }));
+}
+if (workload === 'rows') {
+  const { html } = await import('hono/html');
+  app.get('/list', (c) => c.html(listThrough(html)));
 }
 app.get('/', (c) => c.html(PAGE));
 app.get('/old', (c) => c.redirect('/new', 303));
