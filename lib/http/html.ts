@@ -1,9 +1,6 @@
 /** Registered globally, so that markup from a second installed copy of the package is not escaped again. */
 const BRAND = Symbol.for('dewberry.Html');
 
-const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' };
-const SPECIAL = /[&<>"']/;
-
 /** Markup that is safe to send or to put inside other markup. Made by `html` and `raw`. */
 export class Html {
   readonly #text: string;
@@ -48,12 +45,41 @@ export function raw(text: string): Html {
 }
 
 function render(value: unknown): string {
-  if (typeof value === 'string')
-    return SPECIAL.test(value) ? value.replace(/[&<>"']/g, (char) => ENTITIES[char] ?? '') : value;
+  if (typeof value === 'string') return escaped(value);
+  if (typeof value === 'number') return `${value}`;
   if (value === null || value === undefined || value === false) return '';
-  if (isHtml(value)) return value.toString();
-  if (Array.isArray(value)) return value.map(render).join('');
+  if (value instanceof Html || isHtml(value)) return value.toString();
+  if (Array.isArray(value)) {
+    let text = '';
+    for (const item of value) text += render(item);
+    return text;
+  }
   if (value instanceof Promise) throw new TypeError('A promise was put in an html template: await it first');
   // A client can turn any param into a nested one, which has no prototype and so no toString.
   return render(typeof value === 'object' && !Object.getPrototypeOf(value) ? JSON.stringify(value) : String(value));
+}
+
+const SPECIAL = /[&<>"']/;
+
+/** Equals a `replace` with a function, with which a page of 30 rows took a quarter longer. */
+function escaped(text: string): string {
+  if (!SPECIAL.test(text)) return text;
+  let safe = '';
+  let from = 0;
+  for (let at = 0; at < text.length; at++) {
+    const entity = entityOf(text.charCodeAt(at));
+    if (entity === undefined) continue;
+    safe += text.slice(from, at) + entity;
+    from = at + 1;
+  }
+  return safe + text.slice(from);
+}
+
+function entityOf(code: number): string | undefined {
+  if (code > 62) return undefined;
+  if (code === 38) return '&amp;';
+  if (code === 60) return '&lt;';
+  if (code === 62) return '&gt;';
+  if (code === 34) return '&quot;';
+  return code === 39 ? '&#39;' : undefined;
 }
