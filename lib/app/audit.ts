@@ -1,5 +1,5 @@
 import type { Method } from './decorated.js';
-import { ledger, runDeferred, strayWarning, type Use } from './layers.js';
+import { ledger, runDeferred } from './layers.js';
 
 interface Waiting {
   readonly method: Method;
@@ -10,12 +10,12 @@ interface Waiting {
 /** Keeps what was declared on an app and may yet come to nothing: instance methods, and modifiers. */
 export class Audit {
   readonly #methods: Waiting[] = [];
-  readonly #uses: Use[] = [];
+  readonly #checks: typeof ledger.unchecked = [];
   #hasNewMethods = false;
 
   /** A modifier names no app, so it is left to the next that registers something, or else to the next that answers. */
   adopt(): void {
-    for (const use of ledger.unchecked.splice(0)) this.#uses.push(use);
+    for (const check of ledger.unchecked.splice(0)) this.#checks.push(check);
   }
 
   awaitInstance(waiting: Waiting): void {
@@ -42,7 +42,7 @@ export class Audit {
   warnings(): string[] {
     this.adopt();
     runDeferred();
-    const warnings = this.#uses.splice(0).flatMap((use) => strayWarning(use) ?? []);
+    const warnings = this.#checks.splice(0).flatMap((check) => check() ?? []);
     const unserved = this.#hasNewMethods ? this.#methods.filter(({ served }) => !served) : [];
     this.#hasNewMethods = false;
     if (unserved.length === 0) return warnings;

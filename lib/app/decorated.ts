@@ -31,6 +31,7 @@ export interface Method {
 export interface DecoratedClass {
   readonly layer: Layer;
   readonly subject: string;
+  readonly declared: Class;
   /** Its own methods, static or not. */
   readonly places: Place[];
 }
@@ -42,7 +43,9 @@ export function decoratedHandler([target, context, descriptor]: unknown[]): Deco
   const kind: unknown = typeof context === 'object' ? Object(context).kind : undefined;
   if (typeof found !== 'function' || (kind !== undefined && kind !== 'method') || (!legacy && classOf(found))) {
     const got = kind ?? (legacy ? 'a field or an accessor' : typeof found === 'function' ? 'a class' : typeof found);
-    throw new TypeError(`A handler is a function or a method; got ${got}`);
+    const cure =
+      legacy && Object(descriptor).get ? '. If a decorator such as @autobind made it one, put that on top' : '';
+    throw new TypeError(`A handler is a function or a method; got ${got}${cure}`);
   }
   const handler = found as AnyHandler;
   if (!legacy && kind === undefined) {
@@ -77,9 +80,9 @@ export function decoratedClass([target, context]: unknown[]): DecoratedClass | u
       )
       .map((key) => ({ holder, key })),
   );
-  for (const place of places) ledger.places.set(Reflect.get(place.holder, place.key), place);
+  for (const place of places) ledger.places.set(Reflect.get(place.holder, place.key), { ...place, isDeclared: true });
   const layer = entryIn(ledger.classes, owner, () => new Layer());
-  return { layer, subject: `the class ${declared.name}`.trim(), places };
+  return { layer, subject: `the class ${declared.name}`.trim(), declared, places };
 }
 
 /** Gives a new function the modifiers of the method that it calls, and of that method's class. */
@@ -103,9 +106,12 @@ function legacyMethod(target: object, key: PropertyKey): Method {
 
 function standardMethod(owner: object, context: ClassMethodDecoratorContext<object, () => unknown>): Method {
   const { name: key, access } = context;
+  // A class decorator may have put a function in the class's place that has none of its static methods.
+  const holderOf = (self: object): object => (context.static && !access.has(self) ? (classOf(self) ?? self) : self);
   context.addInitializer(function () {
-    link(this, owner);
-    settle(access.get(this), { holder: this, key });
+    const holder = holderOf(this);
+    link(holder, owner);
+    settle(access.get(holder), { holder, key });
   });
   return {
     key,
@@ -113,7 +119,7 @@ function standardMethod(owner: object, context: ClassMethodDecoratorContext<obje
     read: (holder) => access.get(holder),
     withClass: (use) =>
       context.addInitializer(function () {
-        use(this);
+        use(holderOf(this));
       }),
     belongsTo: (instance) => ledger.metadata.get(instance)?.has(owner) === true,
   };

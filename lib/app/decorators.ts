@@ -1,8 +1,9 @@
 import type { Declaration } from './action.js';
-import { decoratedHandler } from './decorated.js';
+import { decoratedHandler, type Method } from './decorated.js';
 import { Layer, ledger } from './layers.js';
 import { effectOf } from './modifier.js';
 import type { Registry } from './registry.js';
+import { shieldMethod } from './shield.js';
 
 /** A call of `get`, `before`, `error` or the like, as far as its pattern or status. */
 export interface Registration {
@@ -33,13 +34,23 @@ export function declare(registry: Registry, { title, isRoute, add }: Registratio
     for (const [index, effect] of effects.entries()) given?.add(effect, undefined, ledger.revision - index);
     registry.audit.adopt();
 
-    const serve = (holder: object): void => add({ handler, given, method: method && { ...method, holder } });
-    if (!method) add({ handler, given });
-    else if (method.isStatic) method.withClass(serve);
-    else registry.audit.awaitInstance({ method, serve });
+    if (method) serveMethod(registry, method, (holder) => add({ handler, given, method: { ...method, holder } }));
+    else add({ handler, given });
     return result(handler);
   };
   return rest.length === effects.length ? decorator : decorator(...rest.slice(effects.length));
+}
+
+function serveMethod(registry: Registry, method: Method, add: (holder: object) => void): void {
+  const { key } = method;
+  const serve = (holder: object): void => {
+    // An experimental decorator runs before its method is in place.
+    if (method.isStatic) ledger.deferred.push(() => shieldMethod({ holder, key }));
+    else shieldMethod({ holder: Object.hasOwn(holder, key) ? holder : Object.getPrototypeOf(holder), key });
+    add(holder);
+  };
+  if (method.isStatic) method.withClass(serve);
+  else registry.audit.awaitInstance({ method, serve });
 }
 
 export function leadingModifiers(args: unknown[]): unknown[] {

@@ -1,6 +1,7 @@
 import { Forbidden } from '../http/errors.js';
 import type { Html } from '../http/html.js';
 import { type Content, isAnswer } from '../request/content.js';
+import type { Pass } from '../request/exchange.js';
 import type { Request } from '../request/request.js';
 import { effectOf, type Modifier, modifier } from './modifier.js';
 import { insist } from './refusal.js';
@@ -47,24 +48,22 @@ export function guard<Result>(
     name: options.name ?? check.name,
     origin: {},
     admit(req, captures) {
+      const status = req.exchange.draft?.status;
       const result = captures.length === 0 ? run(req) : run(req, ...captures);
-      if (!isThenable(result)) return judge(gate, req, result);
-      return Promise.resolve(result).then((settled) => judge(gate, req, settled));
+      if (!isThenable(result)) return judge(req, { gate, captures, result }, status);
+      return Promise.resolve(result).then((settled) => judge(req, { gate, captures, result: settled }, status));
     },
+    around: (handler) => selfGuarding(gate, handler),
   };
   Error.captureStackTrace(gate.origin, guard);
-  const title = `The guard ${gate.name}`.trim();
   const of = (req: Request): Admitted<Awaited<Result>> => {
-    const at = passOf(gate, req);
-    if (at >= 0) return req.exchange.passes?.[at + 1] as Admitted<Awaited<Result>>; // As `judge` has found.
+    const pass = passOf(gate, req);
+    if (pass) return pass.result as Admitted<Awaited<Result>>; // As `judge` has found.
     throw new Error(
-      `${title} has not let this request in, so of(req) has no value: put it on the route, ahead of this`,
+      `${titleOf(gate)} has not let this request in, so of(req) has no value: put it on the route, ahead of this`,
     );
   };
-  return Object.assign(
-    modifier({ name: 'guard()', gate, anywhere: true }, (handler) => selfGuarding(gate, title, handler)),
-    { of },
-  );
+  return Object.assign(modifier({ name: 'guard()', gate, anywhere: true }), { of });
 }
 
 /** Runs guards in turn. Gives, or promises, the answer of the first that refuses. */
@@ -78,31 +77,70 @@ export function firstRefusal(gates: readonly Gate[], req: Request, captures: rea
   return undefined;
 }
 
-function judge(gate: Gate, { exchange }: Request, result: unknown): unknown {
-  if (!result) return new Forbidden();
-  if (isAnswer(result)) return result;
-  if (exchange.passes) exchange.passes.push(gate, result);
-  else exchange.passes = [gate, result];
+/** `status` is what the response had before the check. */
+function judge({ exchange }: Request, pass: Pass & { gate: Gate }, status: number | undefined): unknown {
+  if (!pass.result) return new Forbidden();
+  if (isAnswer(pass.result)) return pass.result;
+  const set = exchange.draft?.status ?? 0;
+  if (set >= 400 && set !== status) {
+    throw new Error(
+      `${titleOf(pass.gate)} set the status ${set}, and gave a value that lets a request in. To refuse, give json(...), html or an error`,
+    );
+  }
+  pass.earlier = exchange.pass;
+  exchange.pass = pass;
   return undefined;
 }
 
-function passOf(gate: Gate, req: Request): number {
-  return req?.exchange?.passes?.lastIndexOf(gate) ?? -1;
+function passOf(gate: Gate, req: Request): Pass | undefined {
+  let pass = req?.exchange?.pass;
+  while (pass && pass.gate !== gate) pass = pass.earlier;
+  return pass;
+}
+
+function titleOf({ name }: Gate): string {
+  return `The guard ${name}`.trim();
 }
 
 /** A function may be called by code that no route knows of, such as a wrapper. It then runs its guard itself. */
-function selfGuarding(gate: Gate, title: string, handler: AnyHandler): AnyHandler {
+function selfGuarding(gate: Gate, handler: AnyHandler): AnyHandler {
   function guarded(this: unknown, ...args: unknown[]): unknown {
     const req = args.find(isRequest);
-    if (!req) throw new TypeError(`${title} cannot run, as ${handler.name || 'its function'} was called without req`);
-    if (passOf(gate, req) >= 0) return Reflect.apply(handler, this, args);
+    if (!req)
+      throw new TypeError(`${titleOf(gate)} cannot run, as ${handler.name || 'its function'} was called without req`);
     const captures = args[0] === req ? args.slice(1) : req.exchange.captures;
-    return after(
-      insist(() => gate.admit(req, captures)),
-      () => Reflect.apply(handler, this, args),
-    );
+    const pass = passOf(gate, req);
+    if (pass && isAbout(pass, captures)) return Reflect.apply(handler, this, args);
+    const run = (): unknown =>
+      after(
+        insist(() => gate.admit(req, captures)),
+        () => Reflect.apply(handler, this, args),
+      );
+    if (!pass) return run();
+    // Afterwards, `of` gives the caller its own value again.
+    const restore = (): void => {
+      req.exchange.pass = { ...pass, earlier: req.exchange.pass };
+    };
+    let result: unknown;
+    try {
+      result = run();
+      return result instanceof Promise ? result.finally(restore) : result;
+    } finally {
+      if (!(result instanceof Promise)) restore();
+    }
   }
   return Object.defineProperties(guarded, { name: { value: handler.name }, length: { value: handler.length } });
+}
+
+/** Whether a call is for the ids that have passed. A decorator may have made numbers of them, or added objects. */
+function isAbout({ captures }: Pass, args: readonly unknown[]): boolean {
+  const idsOf = (values: readonly unknown[]): string[] =>
+    values.filter((value) => value !== undefined && Object(value) !== value).map(String);
+  if (args.every((arg, index) => arg === captures[index])) return true;
+  const passed = idsOf(captures);
+  return (
+    captures.every((capture) => Object(capture) !== capture) && idsOf(args).every((id, index) => id === passed[index])
+  );
 }
 
 function isRequest(value: unknown): value is Request {

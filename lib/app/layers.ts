@@ -11,9 +11,9 @@ export class Layer {
   /** `subject` names the place, for a warning. Without it, none is given. */
   add(effect: Effect, subject: string | undefined, written: number = ++ledger.revision): void {
     checkSingle(effect, this.uses);
-    const use = { effect, layer: this, subject, written };
+    const use = { effect, layer: this, written };
     this.uses.push(use);
-    if (subject !== undefined) ledger.unchecked.push(use);
+    if (subject !== undefined) ledger.unchecked.push(() => strayWarning(use, subject));
   }
 
   /** Takes over what was put on a function before it was known to be this method. */
@@ -29,7 +29,6 @@ export class Layer {
 
 export interface Use {
   readonly effect: Effect;
-  readonly subject: string | undefined;
   /** Higher for what stands earlier in the source, as decorators and nested calls are applied from the last. */
   readonly written: number;
   layer: Layer;
@@ -40,6 +39,9 @@ export interface Place {
   readonly holder: object;
   readonly key: PropertyKey;
 }
+
+/** `isDeclared` is set where the holder is known to be the very class or prototype that has the method. */
+type Home = Place & { readonly isDeclared?: boolean };
 
 type Members = WeakMap<object, Map<PropertyKey, Layer>>;
 
@@ -54,11 +56,11 @@ class Ledger {
   /** The metadata objects of a class or an instance. */
   readonly metadata = new WeakMap<object, Set<object>>();
   /** The method that a function is, or stands in for. */
-  readonly places = new WeakMap<AnyHandler, Place>();
+  readonly places = new WeakMap<AnyHandler, Home>();
   /** Work that must wait until the class at hand has had all its decorators. */
   readonly deferred: (() => unknown)[] = [];
-  /** Modifiers that no app has yet undertaken to warn of, should they reach no route. */
-  readonly unchecked: Use[] = [];
+  /** Each gives a warning if a modifier has come to nothing. No app has yet undertaken to ask. */
+  readonly unchecked: (() => string | undefined)[] = [];
 }
 
 /** Shared between installed copies, so that a guard from one is never ignored by an app from another. */
@@ -93,10 +95,21 @@ export function layersAt({ holder, key }: Place, isHome = false): { classes: Lay
   }
   const classes = owners.map((owner) => ledger.classes.get(owner));
   own.push(...owners.map((owner) => members.get(owner)?.get(key)));
-  // As in `services({ sum: Sums.sum })`, the function may be a method of something else.
-  const home = isHome ? undefined : ledger.places.get(Object.getOwnPropertyDescriptor(holder, key)?.value);
-  const lent = home && home.holder !== holder ? layersAt(home, true) : { classes: [], own: [] };
+  // As in `services({ sum: Sums.sum })`, or by a mixin, the function may be a method of something else.
+  const method = isHome ? undefined : methodAt({ holder, key });
+  const home = method && ledger.places.get(method);
+  const isLent = home && !owners.includes(home.holder) && !Object.prototype.isPrototypeOf.call(holder, home.holder);
+  const lent =
+    isLent && (home.isDeclared || Object.hasOwn(holder, key)) ? layersAt(home, true) : { classes: [], own: [] };
   return { classes: inOrder([...classes, ...lent.classes]), own: inOrder([...own, ...lent.own]) };
+}
+
+/** The function in that place, or inherited there. It runs no getter, which might bind it to a prototype. */
+export function methodAt({ holder, key }: Place): AnyHandler | undefined {
+  const found = Object.getOwnPropertyDescriptor(holder, key);
+  if (found) return typeof found.value === 'function' ? found.value : undefined;
+  const base = Object.getPrototypeOf(holder);
+  return base ? methodAt({ holder: base, key }) : undefined;
 }
 
 export function inOrder(layers: (Layer | undefined)[]): Layer[] {
@@ -120,7 +133,7 @@ export function checkSingle({ name, single }: Effect, others: readonly Use[]): v
 }
 
 /** What to tell the author of a modifier that has no effect. */
-export function strayWarning({ effect, subject, layer }: Use): string | undefined {
+function strayWarning({ effect, layer }: Use, subject: string): string | undefined {
   if (layer.reachesRoute || (layer.reachesHookOrPage && effect.anywhere)) return undefined;
   const cure = layer.reachesHookOrPage
     ? 'It has no effect on a hook or an error page'

@@ -1,6 +1,7 @@
-import { decoratedClass, decoratedHandler } from './decorated.js';
-import { functionLayer, layersAt, ledger } from './layers.js';
-import type { AnyHandler, Effect } from './traits.js';
+import { type DecoratedClass, decoratedClass, decoratedHandler } from './decorated.js';
+import { layersAt, ledger } from './layers.js';
+import { shielded, shieldMethod } from './shield.js';
+import type { AnyHandler, Effect, Gate } from './traits.js';
 
 declare const TYPES: unique symbol;
 
@@ -43,31 +44,39 @@ export function effectOf(value: unknown): Effect | undefined {
   return typeof value === 'function' ? Reflect.get(value, EFFECT) : undefined;
 }
 
-/** Makes a modifier. It gives back the function that it is put on, unless it has a `wrap` to put around that. */
-export function modifier(effect: Effect, wrap?: (handler: AnyHandler) => AnyHandler): Modifier {
-  const wrapped = (handler: AnyHandler): AnyHandler => {
-    if (!wrap) return handler;
-    const wrapper = wrap(handler);
-    const place = ledger.places.get(handler);
-    ledger.functions.set(wrapper, functionLayer(handler));
-    if (place) ledger.places.set(wrapper, place);
-    return wrapper;
-  };
+/** Makes a modifier. It gives back the function that it is put on, unless it is a guard. */
+export function modifier(effect: Effect): Modifier {
+  const { gate } = effect;
   const modify = (...args: unknown[]): unknown => {
     const whole = decoratedClass(args);
     if (whole) {
       whole.layer.add(effect, whole.subject);
-      for (const place of wrap ? whole.places : []) {
-        if (layersAt(place).own.some((layer) => layer.reachesRoute))
-          Reflect.set(place.holder, place.key, wrapped(Reflect.get(place.holder, place.key)));
-      }
+      if (gate) guardClass(whole, gate);
       return args[0];
     }
     if (effectOf(args[0]))
       throw new TypeError(`${effect.name} was given another modifier. List them: get(pattern, first, second, handler)`);
     const { handler, layer, subject, result } = decoratedHandler(args);
     layer.add(effect, subject);
-    return result(wrapped(handler));
+    return result(gate ? shielded(handler, gate) : handler);
   };
   return Object.assign(modify, { [EFFECT]: effect }) as Modifier; // One function serves all the overloads.
+}
+
+function guardClass({ declared, subject, places }: DecoratedClass, gate: Gate): void {
+  for (const place of places) shieldMethod(place);
+  // Such a class stands in for its base, by another decorator, and has its routes.
+  if (declared.name === '' || declared.name === Object.getPrototypeOf(declared).name) return;
+  ledger.unchecked.push(() => {
+    for (let base = Object.getPrototypeOf(declared); base; base = Object.getPrototypeOf(base)) {
+      const open = Reflect.ownKeys(base).filter((key) => {
+        const { classes, own } = layersAt({ holder: base, key });
+        const isGuarded = [...classes, ...own].some(({ uses }) => uses.some(({ effect }) => effect.gate === gate));
+        return !isGuarded && own.some((layer) => layer.reachesRoute);
+      });
+      if (open.length > 0)
+        return `guard() on ${subject} does not cover the static routes of ${base.name} (${open.map(String).join(', ')}): put it there too`;
+    }
+    return undefined;
+  });
 }

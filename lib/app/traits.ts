@@ -19,6 +19,8 @@ export interface Terms {
 export interface Gate {
   /** Gives, or promises, `undefined` if the request may pass, and otherwise the answer. It may also throw that. */
   admit(req: Request, captures: readonly unknown[]): unknown;
+  /** Gives a function that runs this guard, if the request has not passed it, and then the handler. */
+  around(handler: AnyHandler): AnyHandler;
   readonly name: string;
   /** Holds the stack of the call that made it. */
   readonly origin: { stack?: string };

@@ -37,6 +37,14 @@ export interface Matched {
   readonly unread: boolean;
 }
 
+/** The last time that a guard let the request in, with what it was asked about and what it gave. */
+export interface Pass {
+  readonly gate: object;
+  readonly captures: readonly unknown[];
+  readonly result: unknown;
+  earlier?: Pass;
+}
+
 const NO_CAPTURES: readonly (string | undefined)[] = [];
 
 /** One request and its response. Each host extends it; `Request` is its public face. */
@@ -53,8 +61,7 @@ export abstract class Exchange implements BodySource {
   route: Matched | undefined;
   routeMount = '';
   captures = NO_CAPTURES;
-  /** Each guard that has let the request in, followed by what it gave. */
-  passes: unknown[] | undefined;
+  pass: Pass | undefined;
   crashed = false;
   draft: ResponseDraft | undefined;
   reply: Reply | undefined;

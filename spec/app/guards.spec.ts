@@ -13,7 +13,7 @@ import {
   timeout,
   Unauthorized,
 } from 'dewberry';
-import { clean, expects, services } from 'dewberry/api';
+import { clean, expects, resource, services } from 'dewberry/api';
 import { z } from 'zod';
 import { asJson, gate, jsonOf, onBothHosts, quietApp, said, statusOf, textOf } from '../support/hosts.js';
 
@@ -188,4 +188,101 @@ test('a guard from another installed copy is honoured', async () => {
   assert.equal(await statusOf(app.request('/argument')), 403);
   assert.equal(await textOf(app.request('/argument?key=1')), '1');
   assert.deepEqual(await said(app.request('/call?key=1')), [201, '1']);
+});
+
+test('a guarded function is checked again for other ids, and not for those that have passed', async () => {
+  for (const wait of [(value) => value, async (value) => value]) {
+    const { app } = quietApp();
+    const asked = [];
+    const own = guard((_req, id) => wait(asked.push(id) && id !== '9' && `note ${id}`));
+    const show = own((req) => own.of(req));
+    app.get('^(\\d)/(\\d)$', own, async (req, id, other) => [
+      await show(req, Number(id), {}),
+      await show(req, other),
+      own.of(req),
+    ]);
+    assert.deepEqual(
+      [await jsonOf(app.request('/1/2')), asked],
+      [
+        ['note 1', 'note 2', 'note 1'],
+        ['1', '2'],
+      ],
+    );
+    assert.equal(await statusOf(app.request('/1/9')), 403);
+  }
+});
+
+test('a method that inherits its guard is refused to a direct call too, and so is one that a mixin has copied', async () => {
+  const closed = guard(() => false);
+  const makers = [
+    (app) => {
+      @closed
+      class Base {}
+      return class extends Base {
+        @app.get('^own$') show() {}
+      };
+    },
+    (app) => {
+      class Base {
+        @app.get('^own$') show() {}
+      }
+      @closed
+      class Heir extends Base {}
+      return Heir;
+    },
+    (app) => {
+      class Base {
+        @app.get('^own$') @closed show() {}
+      }
+      return class extends Base {
+        show() {}
+      };
+    },
+  ];
+  for (const make of makers) {
+    const { app } = quietApp();
+    const instance = app.register(new (make(app))());
+    app.get('^bound$', instance.show.bind(instance));
+    app.get('^plain$', instance.show);
+    for (const path of ['/own', '/bound', '/plain'])
+      assert.equal(await statusOf(app.request(path)), 403, `${make} ${path}`);
+  }
+  const { app } = quietApp();
+  @closed
+  class Listing {
+    index() {}
+  }
+  class Mixed {}
+  Object.defineProperty(Mixed.prototype, 'index', Object.getOwnPropertyDescriptor(Listing.prototype, 'index'));
+  resource('note', 'notes', new Mixed(), { app });
+  assert.equal(await statusOf(app.request('/notes')), 403);
+});
+
+test("a guard on a subclass warns that it leaves its base's static routes open", async () => {
+  const { app, logs } = quietApp();
+  class Base {
+    @app.get('^base$') static open() {}
+  }
+  @guard(() => false)
+  class Heir extends Base {
+    @app.get('^heir$') static shut() {}
+  }
+  assert.deepEqual(
+    [await statusOf(app.request(app.urlFor(Heir.shut))), await statusOf(app.request('/base'))],
+    [403, 204],
+  );
+  assert.deepEqual(logs, [
+    'dewberry: guard() on the class Heir does not cover the static routes of Base (open): put it there too',
+  ]);
+});
+
+test('a check that sets a refusing status and gives plain data lets no one in', async () => {
+  const { app, logs } = quietApp();
+  const mistaken = guard((req) => {
+    req.response.status = 401;
+    return { error: 'Log in' };
+  });
+  app.get('^$', mistaken, assert.fail);
+  assert.equal(await statusOf(app.request('/')), 500);
+  assert.match(logs.join(), /set the status 401.*give json/);
 });

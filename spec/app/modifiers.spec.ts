@@ -202,3 +202,20 @@ test('a modifier, a hook or a limit that comes after the first request still tak
   app.limits = { body: 5 };
   assert.equal(await ask(), 413);
 });
+
+test('a static route is served though a decorator has put a plain function in place of its class', async () => {
+  const { app } = quietApp();
+  const replaced = (Class) => {
+    function Replacement() {}
+    Replacement.prototype = Class.prototype;
+    return Replacement;
+  };
+  @status(201)
+  @replaced
+  class Site {
+    @app.get('^$') static home() {
+      return 'home';
+    }
+  }
+  assert.deepEqual([await said(app.request('/')), Site.home], [[201, 'home'], undefined]);
+});

@@ -91,10 +91,16 @@ async function checkStack({ kind, method, whole, override }, define) {
 const COMPILERS = {
   esbuild(cwd, source, experimentalDecorators) {
     const tsconfigRaw = { compilerOptions: { experimentalDecorators } };
-    write(cwd, { 'stacks.mjs': transformSync(source, { loader: 'ts', target: 'es2022', tsconfigRaw }).code });
+    write(cwd, { 'out/stacks.mjs': transformSync(source, { loader: 'ts', target: 'es2022', tsconfigRaw }).code });
   },
   async tsc(cwd, source, experimentalDecorators) {
-    const compilerOptions = { target: 'es2022', module: 'nodenext', noCheck: true, experimentalDecorators };
+    const compilerOptions = {
+      target: 'es2022',
+      module: 'nodenext',
+      noCheck: true,
+      outDir: 'out',
+      experimentalDecorators,
+    };
     write(cwd, { 'stacks.mts': source, 'tsconfig.json': JSON.stringify({ compilerOptions }) });
     await succeed(bin('tsc'), [], { cwd });
   },
@@ -106,7 +112,8 @@ for (const [compiler, compile] of Object.entries(COMPILERS)) {
       const samples = fc.sample(stacks, runs(200));
       const cwd = folder(t);
       await compile(cwd, samples.map(sourceOf).join('\n'), experimental);
-      const compiled = await import(pathToFileURL(join(cwd, 'stacks.mjs')));
+      // Apart from its source, which tsx would import in its place.
+      const compiled = await import(pathToFileURL(join(cwd, 'out/stacks.mjs')));
       for (const [index, sample] of samples.entries()) {
         await checkStack(sample, compiled[`stack${index}`]).catch((cause) => {
           throw new Error(sourceOf(sample, index), { cause });
