@@ -5,6 +5,7 @@ import { Redirect } from '../http/errors.js';
 import { JSON_TYPE, stringifyJson } from '../http/json.js';
 import { originForm } from '../http/path.js';
 import { HTML_TYPE } from '../http/reply.js';
+import type { Client } from '../request/client.js';
 import { BYTES_TYPE } from '../request/content.js';
 import type { CookieOptions } from '../request/response.js';
 import type { NodeExchange } from './node.js';
@@ -80,7 +81,7 @@ function getHeader(this: IncomingMessage, name: string): unknown {
 }
 
 /** What Express's request tells. The client is the one that `trustProxy` has found. */
-function requestMembers(exchange: NodeExchange): object {
+function requestMembers(exchange: NodeExchange): Members {
   const { req, client } = exchange;
   const trustsProxy = client !== exchange.direct();
   const [path, query] = originForm(req.url ?? '/').split(/\?(.*)/s);
@@ -97,32 +98,37 @@ function requestMembers(exchange: NodeExchange): object {
   };
 }
 
-/** What each request and response has been lent, by name. */
-const loans = new WeakMap<object, Record<string, unknown>>();
+type Members = Record<string, unknown>;
+
+/** What a request and its response have been lent, and the URL and client that it was true of. */
+const loans = new WeakMap<NodeExchange, { req: Members; res: Members; url?: string; client?: Client }>();
 
 /** Gives Node's request and response the members of Express's that they lack, or brings those up to date. */
 export function lendMembers(exchange: NodeExchange): void {
-  const { req, res } = exchange;
-  lend(req, requestMembers(exchange));
-  if (!loans.has(res)) lend(res, RESPONSE);
+  const { req, res, client } = exchange;
+  const loan = loans.get(exchange);
+  if (loan?.client === client && loan.url === req.url) return;
+  const members = lend(req, requestMembers(exchange), loan?.req);
+  loans.set(exchange, { req: members, res: loan?.res ?? lend(res, RESPONSE), url: req.url, client });
 }
 
 /** Express gives its own members by prototype, where the lent ones would hide them. */
-export function reclaimMembers({ req, res }: NodeExchange): void {
-  for (const holder of [req, res]) {
-    for (const [name, value] of Object.entries(loans.get(holder) ?? {}))
-      if (Reflect.get(holder, name) === value) Reflect.deleteProperty(holder, name);
-    loans.delete(holder);
+export function reclaimMembers(exchange: NodeExchange): void {
+  for (const side of ['req', 'res'] as const) {
+    for (const [name, value] of Object.entries(loans.get(exchange)?.[side] ?? {}))
+      if (Reflect.get(exchange[side], name) === value) Reflect.deleteProperty(exchange[side], name);
   }
+  loans.delete(exchange);
 }
 
-function lend(target: object, members: object): void {
-  const holder = target as Record<string, unknown>; // Any object fits.
-  const lent = loans.get(holder) ?? {};
-  for (const [name, value] of Object.entries(members)) {
-    if (name in holder && !(name in lent && holder[name] === lent[name])) continue;
-    holder[name] = value;
-    lent[name] = value;
+/** Sets each member that is missing, or is still as it was lent, and gives those. */
+function lend(target: object, members: Members, earlier?: Members): Members {
+  const holder = target as Members; // Any object fits.
+  const lent: Members = {};
+  for (const name in members) {
+    if (name in holder && !(earlier && name in earlier && holder[name] === earlier[name])) continue;
+    holder[name] = members[name];
+    lent[name] = members[name];
   }
-  loans.set(holder, lent);
+  return lent;
 }
