@@ -21,6 +21,14 @@ export function collect<Result>(source: BodySource, use: (bytes: Buffer) => Resu
   if (!(declared <= source.limits.body) || source.header('content-encoding') !== undefined) {
     return join(intake(source, 'body')).then(use);
   }
+  const whole = source.whole?.();
+  if (whole) {
+    const check = (bytes: ArrayBuffer): Result => {
+      if (bytes.byteLength !== declared) throw bytes.byteLength > declared ? overlong(declared) : cutShort();
+      return use(Buffer.from(bytes));
+    };
+    return whole.then(check, () => Promise.reject(cutShort()));
+  }
   return new Promise((resolve, reject) => {
     const input = source.input();
     if (input.destroyed) throw cutShort();
@@ -29,7 +37,7 @@ export function collect<Result>(source: BodySource, use: (bytes: Buffer) => Resu
     input.on('data', (chunk: Buffer) => {
       size += chunk.length;
       if (size <= declared) chunks.push(chunk);
-      else reject(new BadRequest(`The body is longer than its Content-Length, ${declared}`));
+      else reject(overlong(declared));
     });
     input.on('error', () => reject(cutShort()));
     input.on('end', () => {
@@ -47,6 +55,10 @@ async function join(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
   const all = [];
   for await (const chunk of chunks) all.push(chunk);
   return Buffer.concat(all);
+}
+
+function overlong(declared: number): HTTPError {
+  return new BadRequest(`The body is longer than its Content-Length, ${declared}`);
 }
 
 function cutShort(): HTTPError {

@@ -21,6 +21,8 @@ export interface BodySource {
   /** Throws if the host has read the body and left nothing of use. */
   hostBody(): HostBody | undefined;
   input(): Readable;
+  /** In place of `input`, for a body whose declared length is within the limit, if the host is quicker at that. */
+  whole?(): Promise<ArrayBuffer> | undefined;
   /** Runs the task once nothing can need the request's uploads. */
   cleanUp(task: () => Promise<void>): void;
 }

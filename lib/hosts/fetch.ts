@@ -25,28 +25,27 @@ export class FetchExchange extends Exchange {
   readonly #request: Request;
   readonly #method: string;
   readonly #target: string;
-  readonly #direct: Client;
-  readonly #runtime: Runtime | undefined;
+  readonly #prefix: string;
+  readonly #context: (FetchContext & Runtime) | undefined;
   readonly #resolve: (response: Response) => void;
+  #direct: Client | undefined;
+  #headers: Headers | undefined;
+  #hasBody: boolean | undefined;
+  #isReading = false;
   #input: Readable | undefined;
   #status = 499;
 
   constructor(request: Request, context: (FetchContext & Runtime) | undefined, resolve: (response: Response) => void) {
-    const { protocol, host, pathname, search } = new URL(request.url);
+    const target = targetOf(request.url);
     // Hosts pass their own objects as the second argument, so nothing in it is taken on trust.
-    const given = typeof context?.prefix === 'string' ? context.prefix.replace(/\/$/, '') : '';
-    const prefix = `${pathname}/`.startsWith(`${given}/`) ? given : '';
-    super(request.method.toUpperCase(), pathname.slice(prefix.length) + search);
+    const prefix = typeof context?.prefix === 'string' ? prefixIn(target, context.prefix) : '';
+    const { method } = request;
+    super(method === 'GET' || method === 'POST' ? method : method.toUpperCase(), target.slice(prefix.length));
     this.#request = request;
     this.#method = this.method;
-    this.#target = pathname + search;
-    this.#direct = {
-      ip: typeof context?.ip === 'string' ? context.ip : '',
-      scheme: protocol.slice(0, -1),
-      host,
-      prefix,
-    };
-    this.#runtime = context;
+    this.#target = target;
+    this.#prefix = prefix;
+    this.#context = context;
     this.#resolve = resolve;
   }
 
@@ -59,7 +58,8 @@ export class FetchExchange extends Exchange {
   }
 
   header(name: string): string | undefined {
-    return this.#request.headers.get(name) ?? undefined;
+    this.#headers ??= this.#request.headers;
+    return this.#headers.get(name) ?? undefined;
   }
 
   headers(): HeaderMap {
@@ -79,27 +79,48 @@ export class FetchExchange extends Exchange {
   }
 
   direct(): Client {
+    if (!this.#direct) {
+      const { protocol, host } = new URL(this.#request.url);
+      const ip = this.#context?.ip;
+      this.#direct = {
+        ip: typeof ip === 'string' ? ip : '',
+        scheme: protocol.slice(0, -1),
+        host,
+        prefix: this.#prefix,
+      };
+    }
     this.#direct.ip ||= this.#peer();
     return this.#direct;
   }
 
   hasBody(): boolean {
-    return (
-      this.#method !== 'GET' &&
-      this.#method !== 'HEAD' &&
-      this.header('content-length') !== '0' &&
-      this.#request.body !== null
-    );
+    if (this.#method === 'GET' || this.#method === 'HEAD') return false;
+    if (this.#hasBody !== undefined) return this.#hasBody;
+    const length = this.header('content-length');
+    this.#hasBody = length !== '0' && ((this.#isBun && length !== undefined) || this.#request.body !== null);
+    return this.#hasBody;
+  }
+
+  /** Bun's server holds a body to its Content-Length, and makes a stream of it only if `body` is read, which is slow. */
+  get #isBun(): boolean {
+    return typeof this.#context?.requestIP === 'function';
+  }
+
+  whole(): Promise<ArrayBuffer> | undefined {
+    if (!this.#isBun) return undefined;
+    this.#isReading = true;
+    return this.#request.arrayBuffer();
   }
 
   hostBody(): undefined {
-    if (this.#input || !(this.#request.bodyUsed || this.#request.body?.locked)) return undefined;
+    if (this.#isReading || !(this.#request.bodyUsed || (!this.#isBun && this.#request.body?.locked))) return undefined;
     throw new Error(
       'The host has read the request body already: give app.fetch a clone, or mount the app ahead of its parser',
     );
   }
 
   input(): Readable {
+    this.#isReading = true;
     this.#input ??= Readable.from(this.#request.body?.values({ preventCancel: true }) ?? [], { objectMode: false });
     return this.#input;
   }
@@ -115,23 +136,23 @@ export class FetchExchange extends Exchange {
   protected write(reply: Reply): void {
     const payload = frame(this, reply);
     const { status, headers } = reply;
-    const buffered =
-      typeof payload === 'string' ? Buffer.from(payload) : payload instanceof Uint8Array ? payload : null;
-    const stream =
-      payload === null || typeof payload === 'string' || payload instanceof Uint8Array ? null : this.#stream(payload);
+    // Response gives a string a content type of its own if it has none.
+    const text = typeof payload === 'string' && headers.find('content-type') < 0 ? Buffer.from(payload) : payload;
+    const buffered = typeof text === 'string' || text instanceof Uint8Array ? text : null;
+    const stream = text === null || typeof text === 'string' || text instanceof Uint8Array ? null : this.#stream(text);
     const statusText = reply.statusText ?? STATUS_CODES[status] ?? '';
     // Response refuses a status above 599. A host that reads the property gets the real one, and any other a 500.
     const response = new Response(buffered ?? stream, {
       status: status > 599 ? 500 : status,
       statusText,
-      headers: [...headers],
+      headers: pairsOf(headers),
     });
     if (status > 599) Object.defineProperty(response, 'status', { value: status });
     this.#status = status;
     this.#resolve(response);
     if (stream) {
       // Bun resets a connection that is quiet for 10 s.
-      if (isEventStream(reply) && typeof this.#runtime?.timeout === 'function') this.#runtime.timeout(this.#request, 0);
+      if (isEventStream(reply) && typeof this.#context?.timeout === 'function') this.#context.timeout(this.#request, 0);
       return;
     }
     this.sent = buffered?.length ?? 0;
@@ -139,7 +160,7 @@ export class FetchExchange extends Exchange {
   }
 
   #peer(): string {
-    const runtime = this.#runtime;
+    const runtime = this.#context;
     if (this.outcome) return ''; // Deno throws once the request is over.
     const ip =
       typeof runtime?.requestIP === 'function'
@@ -168,4 +189,26 @@ export class FetchExchange extends Exchange {
     };
     return new ReadableStream({ pull, cancel: () => this.finish(this.#status, true) }, { highWaterMark: 0 });
   }
+}
+
+const PLAIN_URL =
+  /^https?:\/\/[^/?#\\]+((?:\/(?:[\w~!$&()*+,;=:@-][\w~!$&()*+,;=:@.-]*)?)+(?:\?[\w~!$&()*+,;=:@./?%-]+)?)$/;
+
+/** Equals the URL's `pathname + search`. Most URLs have nothing that its parser would change, and are spared it. */
+function targetOf(url: string): string {
+  const plain = PLAIN_URL.exec(url)?.[1];
+  if (plain !== undefined) return plain;
+  const { pathname, search } = new URL(url);
+  return pathname + search;
+}
+
+function prefixIn(target: string, given: string): string {
+  const prefix = given.replace(/\/$/, '');
+  return `${target.replace(/\?.*/s, '')}/`.startsWith(`${prefix}/`) ? prefix : '';
+}
+
+function pairsOf({ list }: HeaderMap): [string, string][] {
+  const pairs: [string, string][] = [];
+  for (let at = 0; at < list.length; at += 2) pairs.push([list[at] ?? '', list[at + 1] ?? '']);
+  return pairs;
 }

@@ -11,7 +11,7 @@ import { writePublic } from './site.js';
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 
 export const ROUNDS = Number(process.env.ROUNDS ?? 5);
-const SECONDS = 4;
+const SECONDS = Number(process.env.SECONDS_EACH ?? 4);
 
 export const SERVERS = {
   bare: 'bare.js',
