@@ -173,7 +173,8 @@ export class NodeExchange extends Exchange {
 
   /** An adapter, as for a Lambda, has no connection: nothing closes, and there is nothing to cut. */
   get #isAdapted(): boolean {
-    return !(this.req.socket instanceof Duplex) && this.req.stream === undefined;
+    // serverless-http gives its request a real stream, and only its response a stand-in.
+    return !((this.res.socket ?? this.req.socket) instanceof Duplex) && this.req.stream === undefined;
   }
 
   protected write(reply: Reply): void {

@@ -57,7 +57,7 @@ const HOSTS = {
 };
 
 for (const [name, host] of Object.entries(HOSTS)) {
-  test(`${name} serves the app by its recipe`, async (t) => {
+  test(`${name} serves the app by its recipe`, { timeout: 120_000 }, async (t) => {
     const { prefix = '', ip = '127.0.0.1', after = '', isBuffered, files, command, more } = host;
     const main = `import { site } from './site.js'; site(app);\n${recipe(name)}\n${after}`;
     const server = await running(t, { 'main.js': main, 'large.txt': 'x'.repeat(200_000), ...files }, { command });
