@@ -5,6 +5,7 @@ import { masked, maskedUrl } from '../http/secrets.js';
 import type { Exchange } from '../request/exchange.js';
 import { pageReply, problemReply, wantsJson } from './default-page.js';
 import { describe } from './log.js';
+import { nearMiss } from './near-miss.js';
 import { sourceFrames } from './source-frames.js';
 import type { Visit } from './visit.js';
 
@@ -55,7 +56,8 @@ function missing({ exchange, registry, path }: Visit, error: HTTPError): Html {
   const rows = registry.table.values.map(({ method, pattern, child }): [string, string] =>
     child ? ['mount', child.mount || '/'] : [method, pattern.source],
   );
-  return html`<p>No route matches <code>${JSON.stringify(path)}</code>.</p><h2>Routes tried, in order</h2>${table(rows)}`;
+  const hint = nearMiss(registry, exchange.method, path);
+  return html`<p>No route matches <code>${JSON.stringify(path)}</code>.</p>${hint && html`<p>${hint}</p>`}<h2>Routes tried, in order</h2>${table(rows)}`;
 }
 
 function facts(exchange: Exchange): [string, unknown][] {

@@ -2,14 +2,13 @@ import { HTTPError } from '../http/errors.js';
 import { overLimit } from '../http/limits.js';
 import type { Reply } from '../http/reply.js';
 import type { Exchange } from '../request/exchange.js';
-import { engineLoading } from '../routing/linear.js';
 import { capturesOf } from '../routing/pattern.js';
 import { type Answer, replyTo } from './answer.js';
 import { beforeDeadline } from './deadline.js';
 import { errorPage, notFound } from './error-page.js';
 import { firstRefusal } from './guard.js';
 import type { HookCall } from './hooks.js';
-import type { Registry } from './registry.js';
+import type { Found, Registry } from './registry.js';
 import { isThenable } from './thenable.js';
 import type { Traits } from './traits.js';
 import { Visit } from './visit.js';
@@ -59,17 +58,17 @@ function runMiddleware(visit: Visit, index: number): Answer {
 }
 
 function match(visit: Visit): Answer {
-  const { exchange, registry } = visit;
+  const { exchange, registry, budget } = visit;
   if (visit.badPath !== undefined) return errorPage(visit, visit.badPath);
-  const loading = engineLoading();
-  if (loading)
-    return loading.then(
-      () => match(visit),
-      (failure) => errorPage(visit, failure),
-    );
   if (visit.rewritten) return rerunOuterHooks(visit);
-  const found = registry.find(exchange.method, visit.path);
-  if (found === undefined) return noMatch(visit);
+  let found: Found | undefined;
+  try {
+    found = registry.find(exchange.method, visit.path, budget);
+    if (found === undefined) return noMatch(visit);
+    if (found.route.child === undefined) exchange.captures = capturesOf(found.match, budget);
+  } catch (failure) {
+    return errorPage(visit, failure); // The budget's 414.
+  }
   const plan = registry.planOf(found.route);
   visit.found = found;
   visit.plan = plan;
@@ -77,7 +76,6 @@ function match(visit: Visit): Answer {
   if (found.route.child === undefined) {
     exchange.route = plan;
     exchange.routeMount = visit.mount;
-    exchange.captures = capturesOf(found.match);
     exchange.limits = plan.limits;
     if (plan.traits.limits && exchange.rawPath.length > plan.limits.path)
       return errorPage(visit, overLimit('path', plan.limits));
@@ -87,7 +85,7 @@ function match(visit: Visit): Answer {
 
 function noMatch(visit: Visit): Answer {
   const { exchange, registry } = visit;
-  const allow = registry.allowed(exchange.method, visit.path);
+  const allow = registry.allowed(exchange.method, visit.path, visit.budget);
   if (allow !== undefined) {
     const status = exchange.method === 'OPTIONS' ? 204 : 405;
     return errorPage(visit, new HTTPError(status, `This path takes ${allow}`, { headers: { allow } }));
@@ -160,17 +158,17 @@ function readBody({ exchange }: Visit): unknown {
 
 /** The outer app's hooks get the body if an inner route will take it, and by that route's limits. */
 function readMountedBody(visit: Visit): unknown {
-  const { exchange, registry, path, found } = visit;
+  const { exchange, registry, path, found, budget } = visit;
   if (!exchange.hasBody()) return undefined;
-  const { plan } = registry.destination(exchange.method, path, found);
+  const { plan } = registry.destination(exchange.method, path, found, budget);
   if (!plan) return undefined;
   exchange.limits = plan.limits;
   return plan.traits.unread ? undefined : readBody(visit);
 }
 
 function runHooks(visit: Visit): unknown {
-  const { exchange, registry, path, found } = visit;
-  return callHooks(visit, registry.hooksFor(exchange.method, path, found), 0);
+  const { exchange, registry, path, found, budget } = visit;
+  return callHooks(visit, registry.hooksFor(exchange.method, path, found, budget), 0);
 }
 
 function callHooks(visit: Visit, calls: HookCall[], from: number): unknown {

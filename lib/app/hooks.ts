@@ -1,3 +1,5 @@
+import { Budget } from '../routing/budget.js';
+import { doubtOf } from '../routing/doubts.js';
 import type { Match } from '../routing/linear.js';
 import { capturesOf, Pattern } from '../routing/pattern.js';
 import { partsOf, type Term, walk } from '../routing/syntax.js';
@@ -13,7 +15,7 @@ const NEVER: readonly Captures[] = [];
 /** The paths that a `before` hook covers. It errs toward running: see `spellings.ts`. */
 export class Coverage {
   readonly pattern: Pattern;
-  /** Why it can be walked around all the same. */
+  /** Why it may not cover what was meant, or can be walked around all the same. */
   readonly doubt: string | undefined;
   /** The pattern with no regard for letter case or line ends, if it has any. */
   readonly #loose: Pattern | undefined;
@@ -29,6 +31,7 @@ export class Coverage {
     const hasDot = terms.some((term) => term.kind === 'char' && term.raw === '.');
     const more = (flags.includes('i') ? '' : 'i') + (flags.includes('s') || !hasDot ? '' : 's');
     this.pattern = pattern;
+    this.doubt = doubtOf(pattern, 'hook');
     this.#expectsSlash = canLeadWithSlash(tree);
     this.#isArea = !pattern.prefixes.includes('') && !terms.some((term) => term.kind === 'look' && term.negate);
     try {
@@ -36,7 +39,7 @@ export class Coverage {
       const loose = new RegExp(/^\^?\\?\//.test(source) ? `(?:)${source}` : source, flags + more);
       this.#loose = more ? new Pattern(pattern.engine === 'unsafe' ? { unsafe: loose } : loose) : undefined;
     } catch {
-      this.doubt =
+      this.doubt ??=
         `before(${source}) misses paths that differ in letter case or hold a line end, as it would be too costly ` +
         `with the flags "${more}". Simplify it, or put a guard() on the routes`;
     }
@@ -46,24 +49,24 @@ export class Coverage {
    * The captures to run the hook with: none if it does not cover the path, and two if the plainest spelling and the
    * one that was sent disagree, as a hook that decides by its captures must see both.
    */
-  runsFor(path: string, spellings: Spellings | null): readonly Captures[] {
-    const sent = this.#capturesIn(path);
+  runsFor(path: string, spellings: Spellings | null, budget = new Budget()): readonly Captures[] {
+    const sent = this.#capturesIn(path, budget);
     if (spellings === null) return sent ? [sent] : NEVER;
-    const plain = spellings.plain === path ? undefined : this.#capturesIn(spellings.plain);
+    const plain = spellings.plain === path ? undefined : this.#capturesIn(spellings.plain, budget);
     if (sent && plain?.some((text, index) => text !== sent[index])) return [plain, sent];
     let found = sent ?? plain;
     for (const other of this.#isArea ? [...spellings.others, ...spellings.ornate] : spellings.others)
-      found ??= this.#capturesIn(other);
+      found ??= this.#capturesIn(other, budget);
     return found ? [found] : NEVER;
   }
 
-  #capturesIn(path: string): Captures | undefined {
-    const match = this.#match(path) ?? (this.#expectsSlash ? this.#match(`/${path}`) : null);
-    return match ? capturesOf(match) : undefined;
+  #capturesIn(path: string, budget: Budget): Captures | undefined {
+    const match = this.#match(path, budget) ?? (this.#expectsSlash ? this.#match(`/${path}`, budget) : null);
+    return match ? capturesOf(match, budget) : undefined;
   }
 
-  #match(path: string): Match | null {
-    return this.pattern.exec(path) ?? this.#loose?.exec(path) ?? null;
+  #match(path: string, budget: Budget): Match | null {
+    return this.pattern.exec(path, budget) ?? this.#loose?.exec(path, budget) ?? null;
   }
 }
 

@@ -2,9 +2,11 @@ import { TOKEN } from '../http/header-map.js';
 import { DEFAULT_LIMITS, type Limits } from '../http/limits.js';
 import type { Reply } from '../http/reply.js';
 import type { Request } from '../request/request.js';
+import { Budget } from '../routing/budget.js';
+import { doubtOf } from '../routing/doubts.js';
 import type { Match } from '../routing/linear.js';
+import { Load } from '../routing/load.js';
 import { Pattern, type PatternSource } from '../routing/pattern.js';
-import { suspicion } from '../routing/spelling.js';
 import { Table } from '../routing/table.js';
 import { Action, type Declaration } from './action.js';
 import { Audit } from './audit.js';
@@ -59,16 +61,20 @@ export class Registry {
   logger: Logger = console;
   /** The ledger's revision when the app was last made ready. */
   #revision = -1;
+  readonly #load = new Load();
   readonly #signatures = new Set<string>();
 
   compile(source: PatternSource): Pattern {
     const pattern = new Pattern(source);
-    const doubt = typeof source === 'string' ? suspicion(source) : undefined;
-    if (doubt) this.warn(doubt);
+    const overload = this.#load.add(pattern);
+    if (overload) this.warn(overload);
     return pattern;
   }
 
   addRoute(method: string, pattern: Pattern, declaration: Declaration, child?: Route['child']): void {
+    // A route of several methods is added once for each.
+    const doubt = child || this.table.values.at(-1)?.pattern === pattern ? undefined : doubtOf(pattern, 'route');
+    if (doubt) this.warn(doubt);
     const signature = `${method} /${pattern.source}/${pattern.flags}`;
     if (this.#signatures.has(signature)) this.warn(`${method} ${pattern.source} is registered twice; the first stays`);
     this.#signatures.add(signature);
@@ -91,44 +97,52 @@ export class Registry {
   }
 
   /** The first route, in order of registration, that takes this method and path. HEAD falls back on GET. */
-  find(method: string, path: string): Found | undefined {
+  find(method: string, path: string, budget = new Budget()): Found | undefined {
     const candidates = this.table.candidates(path);
-    const explicit = method === 'HEAD' ? firstOf(candidates, 'HEAD', path) : undefined;
+    const explicit = method === 'HEAD' ? firstOf(candidates, 'HEAD', path, budget) : undefined;
     if (explicit?.route.method === 'HEAD') return explicit;
-    return firstOf(candidates, method === 'HEAD' ? 'GET' : method, path);
+    return firstOf(candidates, method === 'HEAD' ? 'GET' : method, path, budget);
   }
 
   /** Looks through mounts. Middleware in them may yet change the method, so any will do if this one has no route. */
-  destination(method: string, path: string, found: Found | undefined, isMounted = false): Destination {
+  destination(
+    method: string,
+    path: string,
+    found: Found | undefined,
+    budget = new Budget(),
+    isMounted = false,
+  ): Destination {
     if (!found) return { rest: path, isMounted };
     const { route, match } = found;
     if (!route.child) return { rest: path, isMounted, pattern: route.pattern, match, plan: this.planOf(route) };
     const { registry } = route.child;
     const rest = path.slice(match[0]?.length);
-    const inner = registry.find(method, rest) ?? firstOf(registry.table.candidates(rest), undefined, rest);
-    return registry.destination(method, rest, inner, true);
+    const inner =
+      registry.find(method, rest, budget) ?? firstOf(registry.table.candidates(rest), undefined, rest, budget);
+    return registry.destination(method, rest, inner, budget, true);
   }
 
   /** The `before` hooks that cover a path, in order, each with its captures. */
-  hooksFor(method: string, path: string, found: Found): HookCall[] {
+  hooksFor(method: string, path: string, found: Found, budget = new Budget()): HookCall[] {
     const calls: HookCall[] = [];
     let spellings: Spellings | null | undefined;
     for (const hook of this.hooks) {
       if (hook.coverage === undefined) calls.push([hook, []]);
       else {
-        if (spellings === undefined) spellings = spellingsOf(path, this.destination(method, path, found));
-        for (const captures of hook.coverage.runsFor(path, spellings)) calls.push([hook, captures]);
+        if (spellings === undefined)
+          spellings = spellingsOf(path, this.destination(method, path, found, budget), budget);
+        for (const captures of hook.coverage.runsFor(path, spellings, budget)) calls.push([hook, captures]);
       }
     }
     return calls;
   }
 
   /** The value of `Allow` for a path that `find` has failed on, or `undefined` if no method takes it. */
-  allowed(method: string, path: string): string | undefined {
+  allowed(method: string, path: string, budget = new Budget()): string | undefined {
     let methods: Set<string> | undefined;
     for (const route of this.table.candidates(path)) {
-      if (route.method === method || route.method === '*' || methods?.has(route.method) || !route.pattern.exec(path))
-        continue;
+      if (route.method === method || route.method === '*' || methods?.has(route.method)) continue;
+      if (!route.pattern.exec(path, budget)) continue;
       methods ??= new Set();
       methods.add(route.method);
       if (route.method === 'GET') methods.add('HEAD');
@@ -162,10 +176,15 @@ export class Registry {
   }
 }
 
-function firstOf(routes: readonly Route[], method: string | undefined, path: string): Found | undefined {
+function firstOf(
+  routes: readonly Route[],
+  method: string | undefined,
+  path: string,
+  budget: Budget,
+): Found | undefined {
   for (const route of routes) {
     if (route.method !== method && route.method !== '*' && method !== undefined) continue;
-    const match = route.pattern.exec(path);
+    const match = route.pattern.exec(path, budget);
     if (match !== null) return { route, match };
   }
   return undefined;

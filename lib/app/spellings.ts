@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import type { Budget } from '../routing/budget.js';
 import type { Match } from '../routing/linear.js';
 import { capturesOf, type Pattern } from '../routing/pattern.js';
 import type { Plan } from './plan.js';
@@ -28,22 +29,26 @@ const UNUSUAL = /[^ -$&-~]|\/\/|(?:^|\/)\.\.?(?:\/|$)/;
 const LINE_END = /[\n\r\u2028\u2029]/;
 
 /** Most paths have no other spelling, and give `null`. */
-export function spellingsOf(path: string, { rest, isMounted, pattern, match, plan }: Destination): Spellings | null {
+export function spellingsOf(
+  path: string,
+  { rest, isMounted, pattern, match, plan }: Destination,
+  budget: Budget,
+): Spellings | null {
   const isUnusual = UNUSUAL.test(path);
   if (!isUnusual && !(isMounted && rest === '') && !plan?.hasSynonyms) return null;
   const head = path.slice(0, path.length - rest.length);
   const aliases = plan?.traits.aliases ?? (() => []);
-  const captures = match ? capturesOf(match) : [];
+  const captures = match ? capturesOf(match, budget) : [];
   const isSame = (text: string): boolean => {
-    const other = pattern?.exec(text);
-    return Boolean(other && capturesOf(other).every((capture, index) => capture === captures[index]));
+    const other = pattern?.exec(text, budget);
+    return Boolean(other && capturesOf(other, budget).every((capture, index) => capture === captures[index]));
   };
 
   // Under the m flag, a route is content with one line of the path.
   const line = pattern?.flags.includes('m') ? rest.split(LINE_END).find(isSame) : undefined;
   let decoded = line ?? rest;
   // A capture is decoded, so %2F and / are one where its group takes both.
-  for (const text of Array.from(match ?? []).slice(1)) {
+  for (const text of new Set(Array.from(match ?? []).slice(1))) {
     if (text === undefined || !/%2f/i.test(text)) continue;
     const at = decoded.lastIndexOf(text);
     const tried = decoded.slice(0, at) + withSlashes(text) + decoded.slice(at + text.length);
@@ -53,6 +58,7 @@ export function spellingsOf(path: string, { rest, isMounted, pattern, match, pla
 
   const others = new Set([path, head + decoded, plain]);
   const respell = (into: Set<string>, change: (text: string) => string | string[]): void => {
+    budget.spend(50 * others.size * path.length);
     for (const text of [...others]) for (const changed of [change(text)].flat()) into.add(changed);
   };
   if (isMounted && decoded === '') respell(others, toggleSlash);
@@ -73,7 +79,7 @@ function withSlashes(text: string): string {
   return text.replace(/%2f/gi, '/');
 }
 
-function toggleSlash(text: string): string {
+export function toggleSlash(text: string): string {
   return text.endsWith('/') ? text.slice(0, -1) : `${text}/`;
 }
 

@@ -1,12 +1,21 @@
+import { HTTPError } from '../http/errors.js';
 import { overLimit } from '../http/limits.js';
 import { decodePath, withoutLeadingSlashes } from '../http/path.js';
 import type { Exchange, Scope } from '../request/exchange.js';
 import type { UrlArgument, UrlTarget } from '../request/request.js';
+import { Budget } from '../routing/budget.js';
 import { logFailure } from './log.js';
 import type { Plan } from './plan.js';
 import type { Found, Registry } from './registry.js';
 import type { Traits } from './traits.js';
 import { urlFor } from './urls.js';
+
+const tooCostly = (message: string): Error => new HTTPError(414, message);
+
+/** Matching that passes this budget throws a 414. */
+export function budgetFor(bytes: number): Budget {
+  return new Budget(bytes, tooCostly);
+}
 
 /** A request's stay in one app, and all that a stage is handed. Entering a mounted app starts another, inside this one. */
 export class Visit implements Scope {
@@ -15,6 +24,8 @@ export class Visit implements Scope {
   path: string;
   readonly mount: string;
   readonly parent: Visit | undefined;
+  /** One for the whole request, so that mounted apps share it. */
+  readonly budget: Budget;
   /** Why the path cannot be matched. It waits for that stage, so that middleware, such as a log, sees the request. */
   badPath: unknown;
   /** Whether middleware has sent the request elsewhere since the hooks of the apps around this one saw it. */
@@ -33,6 +44,7 @@ export class Visit implements Scope {
     this.path = path;
     this.mount = mount;
     this.parent = parent;
+    this.budget = parent?.budget ?? budgetFor(exchange.rawPath.length - 1);
   }
 
   /** This visit and those around it, innermost first. */
@@ -69,7 +81,7 @@ export class Visit implements Scope {
     }
     parent.follow();
     const { route } = parent.found;
-    const match = route.pattern.exec(parent.path);
+    const match = route.pattern.exec(parent.path, this.budget);
     if (parent.badPath !== undefined) throw parent.badPath;
     if (!match) throw new Error(`Middleware has rewritten the URL to leave ${this.mount}: put it on the outer app`);
     parent.found = { ...parent.found, match };

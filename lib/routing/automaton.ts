@@ -1,5 +1,5 @@
 import { ANYTHING, type CharSet, NOTHING } from './char-set.js';
-import { groupsOf, isStart, partsOf, type Term, walk } from './syntax.js';
+import { canBeEmpty, groupsOf, isStart, partsOf, type Term, walk } from './syntax.js';
 
 /** For each position in a pattern, the number of distinct ways to stand there. */
 export type Ways = Map<Position, number>;
@@ -29,6 +29,7 @@ class TooLarge extends Error {}
  */
 export function automatonOf(pattern: Term): Automaton | undefined {
   const positions: Position[] = [];
+  const refused: Position = { id: -1, set: NOTHING, next: new Map() };
   let links = 0;
 
   const position = (set: CharSet, next: Ways = new Map()): Position => {
@@ -49,17 +50,19 @@ export function automatonOf(pattern: Term): Automaton | undefined {
     return total;
   };
 
-  // `again` marks the end of a turn. Reached without consuming, it stays a dead end, as JavaScript refuses an empty
-  // turn; reached from a position in the body, it leads back into the loop.
-  const loop = (body: (next: Ways) => Ways, next: Ways): Ways => {
-    const again = position(NOTHING);
-    const entry = sum(body(only(again)), next);
-    for (const place of positions.slice(again.id + 1)) {
-      const count = place.next.get(again);
+  // `end` marks the end of an optional turn. Reached without consuming, it stays a dead end, as JavaScript refuses an
+  // empty turn; reached from a position in the body, it leads to `then`, or else back into the loop.
+  const optional = (body: (next: Ways) => Ways, next: Ways, then?: Ways): Ways => {
+    const first = positions.length;
+    const end = then ? refused : position(NOTHING);
+    const entry = sum(body(only(end)), next);
+    for (const place of positions.slice(first)) {
+      const count = place.next.get(end);
       if (!count) continue;
-      const onward: Ways = new Map([...entry].map(([target, ways]) => [target, ways * count]));
-      place.next = sum(new Map([...place.next].filter(([target]) => target !== again)), onward);
+      const onward: Ways = new Map([...(then ?? entry)].map(([target, ways]) => [target, ways * count]));
+      place.next = sum(new Map([...place.next].filter(([target]) => target !== end)), onward);
     }
+    if (then) entry.delete(end);
     return entry;
   };
 
@@ -84,12 +87,13 @@ export function automatonOf(pattern: Term): Automaton | undefined {
         const sets = inside.map((part) =>
           part.kind === 'char' ? part.set : part.kind === 'reference' ? ANYTHING : NOTHING,
         );
-        return loop((onward) => only(position(sets.flat(), onward)), next);
+        return optional((onward) => only(position(sets.flat(), onward)), next);
       }
       case 'repeat': {
         const endless = term.max > MAX_UNROLLED;
-        let ways = endless ? loop(inner, next) : next;
-        for (let turn = term.min; !endless && turn < term.max; turn++) ways = sum(inner(ways), next);
+        let ways = endless ? optional(inner, next) : next;
+        for (let turn = term.min; !endless && turn < term.max; turn++)
+          ways = canBeEmpty(term.parts[0]) ? optional(inner, next, ways) : sum(inner(ways), next);
         if (term.min > MAX_POSITIONS) throw new TooLarge();
         for (let turn = 0; turn < term.min; turn++) ways = inner(ways);
         return ways;

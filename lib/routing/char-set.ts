@@ -4,7 +4,9 @@ export type CharSet = ReadonlyArray<readonly [low: number, high: number]>;
 export const NOTHING: CharSet = [];
 export const ANYTHING: CharSet = [[0, 0x10ffff]];
 
-const known = new Map<string, CharSet>();
+const UNCASED = /[^\p{Cased}\p{Changes_When_Casemapped}\p{Changes_When_Casefolded}]/u;
+
+const known = new Map<string | number, CharSet>();
 const alphabets = new Map<boolean, WeakRef<{ text: string }>>();
 
 export function isUnicode(flags: string): boolean {
@@ -12,17 +14,31 @@ export function isUnicode(flags: string): boolean {
 }
 
 export function contains(set: CharSet, code: number): boolean {
-  return set.some(([low, high]) => low <= code && code <= high);
+  let from = 0;
+  let to = set.length;
+  while (from < to) {
+    const middle = (from + to) >> 1;
+    const range = set[middle] as CharSet[number];
+    if (code < range[0]) to = middle;
+    else if (code > range[1]) from = middle + 1;
+    else return true;
+  }
+  return false;
 }
 
 /** What one literal character matches. */
 export function literalSet(code: number, flags: string): CharSet {
-  const hex = code.toString(16).padStart(4, '0');
-  const letter = (code | 32) >= 97 && (code | 32) <= 122;
-  if (flags.includes('i') && (code > 127 || letter)) {
-    return atomSet(isUnicode(flags) ? `\\u{${hex}}` : `\\u${hex}`, flags);
+  const lower = code | 32;
+  if (!flags.includes('i') || (code < 128 && (lower < 97 || lower > 122))) return remember(code, () => [[code, code]]);
+  // Only k and s have a third form, the Kelvin sign and the long s, and only under `u` and `v`.
+  if (code < 128 && !(isUnicode(flags) && (lower === 107 || lower === 115))) {
+    return remember(-lower, () => [lower - 32, lower].map((form) => [form, form]));
   }
-  return remember(hex, () => [[code, code]]);
+  const char = String.fromCodePoint(code);
+  // Chinese or Arabic routes have many different letters, none of which is worth a search for its other case.
+  if (UNCASED.test(char)) return remember(code, () => [[code, code]]);
+  const hex = code.toString(16).padStart(4, '0');
+  return atomSet(isUnicode(flags) ? `\\u{${hex}}` : `\\u${hex}`, flags);
 }
 
 /**
@@ -47,9 +63,12 @@ export function atomSet(source: string, flags: string): CharSet {
   });
 }
 
-function remember(key: string, make: () => CharSet): CharSet {
-  const set = known.get(key) ?? make();
-  known.set(key, set);
+function remember(key: string | number, make: () => CharSet): CharSet {
+  let set = known.get(key);
+  if (!set) {
+    set = make();
+    known.set(key, set);
+  }
   return set;
 }
 

@@ -1,25 +1,24 @@
 import { type Automaton, automatonOf, type Ways } from './automaton.js';
+import { LONGEST_PATH } from './budget.js';
 import { type CharSet, contains } from './char-set.js';
 import type { Term } from './syntax.js';
 
-/** The path length that the time bound is promised for. */
-const LONGEST_PATH = 8192;
-/** RegExp takes 1 to 10 ns for a step. `npm run bench -- patterns` measures the worst that both budgets allow. */
-const BACKTRACKING_STEPS = 1_000_000;
-/** re2js takes about 50 ns for each live position at each character. */
-const LIVE_POSITIONS = 28;
+/** RegExp takes 1 to 10 ns for a step. `npm run bench -- patterns` measures the worst that this allows. */
+export const BACKTRACKING_STEPS = 1_000_000;
+/** With no more positions than this alive at once, the linear matcher has little to do however large the pattern. */
+const LIVE_POSITIONS = 40;
 
 const MAX_STATES = 256;
 const MAX_EFFORT = 400_000;
 
 /** The longest path on which RegExp provably stays within its budget: `Infinity` for all, -1 for none. */
-export function safeLength(pattern: Term): number {
+export function safeLength(pattern: Term, maxEffort = MAX_EFFORT): number {
   const automaton = automatonOf(pattern);
   if (!automaton) return -1;
   let steps = 0;
   let length = -1;
   let peak = 0;
-  for (const level of explore(automaton, Number.POSITIVE_INFINITY)) {
+  for (const level of explore(automaton, Number.POSITIVE_INFINITY, maxEffort)) {
     if (level === undefined) return length;
     peak = Math.max(peak, level);
     steps += peak;
@@ -33,11 +32,11 @@ export function safeLength(pattern: Term): number {
   return affordable >= rest ? Number.POSITIVE_INFINITY : length + affordable;
 }
 
-/** Whether an engine that follows all paths at once, as re2js does, has few enough of them alive at a time. */
+/** Whether a matcher that follows all paths at once has few enough of them alive at a time. */
 export function isNarrow(pattern: Term): boolean {
   const automaton = automatonOf(pattern);
   if (!automaton) return false;
-  for (const level of explore(automaton, 1)) {
+  for (const level of explore(automaton, 1, 2 * MAX_EFFORT)) {
     if (level === undefined || level > LIVE_POSITIONS) return false;
   }
   return true;
@@ -48,7 +47,7 @@ export function isNarrow(pattern: Term): boolean {
  * any new state holds: the work that a matcher may do at that offset. Ends when nothing new turns up, or yields
  * `undefined` when it gives up. The ways to a position are counted up to `ceiling`.
  */
-function* explore({ start, positions }: Automaton, ceiling: number): Generator<number | undefined> {
+function* explore({ start, positions }: Automaton, ceiling: number, maxEffort: number): Generator<number | undefined> {
   const classes = characterClasses([...new Set(positions.map(({ set }) => set))]);
   const seen = new Map<string, Ways>();
   let frontier = [start];
@@ -69,7 +68,7 @@ function* explore({ start, positions }: Automaton, ceiling: number): Generator<n
           for (const [target, ways] of place.next)
             next.set(target, Math.min(ceiling, (next.get(target) ?? 0) + count * ways));
         }
-        if (effort > MAX_EFFORT) return yield undefined;
+        if (effort > maxEffort) return yield undefined;
         const key = Uint16Array.from(next.keys(), ({ id }) => id)
           .sort()
           .join();

@@ -1,138 +1,198 @@
-import type { RE2JS } from 're2js';
-import { type CharSet, isUnicode } from './char-set.js';
-import { isNarrow } from './cost.js';
-import { type Marked, portable } from './portable.js';
-import { groupsOf, isStart, sequence, type Term } from './syntax.js';
+import { Budget } from './budget.js';
+import { isUnicode } from './char-set.js';
+import {
+  CHAR,
+  compile,
+  END,
+  FORGET,
+  FORK,
+  MARK,
+  outlineOf,
+  type Program,
+  RUN,
+  repeatsGroup,
+  type Step,
+  TURN,
+  TURNED,
+} from './program.js';
+import { lowestBit, Subject } from './subject.js';
+import { type Term, walk } from './syntax.js';
+import { viableOffsets } from './viable.js';
 
 /** A match laid out as RegExp lays it out: the captures start at index 1. */
 export type Match = ArrayLike<string | undefined>;
 
-/** Fills in captures from RE2's offsets. `from` is where the enclosing turn of a repeat began. */
-type Reader = (offsets: number[], from: number, found: (index: number, start?: number, end?: number) => void) => void;
-
-const MAX_SOURCE = 200_000;
-/** Without `u`, JavaScript sees the halves of a surrogate pair apart and RE2 does not, so each half gets a stand-in. */
-const STAND_IN = 0x10000 - 0xd800;
-
-let engine: typeof RE2JS | undefined;
-let loading: Promise<void> | undefined;
-
-/** Pending while re2js is on its way; a request waits for it before routing. */
-export function engineLoading(): Promise<void> | undefined {
-  return engine ? undefined : loading;
+/** Gives RegExp's match with no backtracking. With `head`, the pattern is tried only after that many characters. */
+export interface LinearMatcher {
+  (path: string, budget?: Budget, head?: number): Match | null;
+  weight: number;
+  /** What the pattern has that the matcher cannot follow. If set, it can rule a path out, and any other is `[]`. */
+  obstacle: string | undefined;
 }
+
+/** For the tests that wait for the matcher. There is nothing to wait for, as it is loaded with the core. */
+export function engineLoading(): Promise<void> | undefined {
+  return undefined;
+}
+
+export function linearMatcher(pattern: Term, flags: string): LinearMatcher {
+  const compiled = compile(pattern);
+  const exact = typeof compiled === 'string' ? undefined : compiled;
+  const unicode = isUnicode(flags);
+  // A repeated group costs up to 32 times as much as a run of characters, so it waits until the rest is known to fit.
+  const outline = !exact || walk(pattern).some(repeatsGroup) ? outlineOf(pattern) : undefined;
+
+  const match = (path: string, budget = new Budget(), head?: number): Match | null => {
+    const subject = Subject.of(path, unicode, false, budget);
+    if (outline && startOf(outline, subject, viableOffsets(outline, subject), head) < 0) return null;
+    if (!exact) return [];
+    const viable = viableOffsets(exact.program, subject);
+    const start = startOf(exact.program, subject, viable, head);
+    if (start < 0) return null;
+    const found = new Array<string | undefined>(exact.groups + 1).fill(undefined);
+    const end = capture(exact.program, subject, viable, start, exact.slots, found);
+    found[0] = subject.slice(head === undefined ? start : 0, end);
+    return found;
+  };
+  return Object.assign(match, { weight: exact?.weight ?? 0, obstacle: exact ? undefined : String(compiled) });
+}
+
+function startOf({ start }: Program, { words, length }: Subject, viable: Int32Array, head: number | undefined): number {
+  return firstIn(viable, start.row * words, head ?? 0, head ?? length);
+}
+
+/** Fills in the captures of a program and of its lookarounds, and gives the offset at which it ends. */
+function capture(
+  program: Program,
+  subject: Subject,
+  viable: Int32Array,
+  from: number,
+  slots: number,
+  found: (string | undefined)[],
+): number {
+  const marks = new Array<number>(slots).fill(-1);
+  const end = follow(program, subject, viable, from, marks);
+  subject.budget.spend(300 + 30 * slots);
+  for (let group = 1; group < found.length; group++) {
+    const opened = marks[2 * group - 2] as number;
+    if (opened >= 0) found[group] = subject.slice(opened, marks[2 * group - 1] as number);
+  }
+  for (const { slot, program: inner } of program.looks) {
+    const at = slot === undefined ? -1 : (marks[slot] as number);
+    if (at < 0) continue;
+    const seen = Subject.of(subject.text, subject.unicode, inner.backward, subject.budget);
+    capture(inner, seen, viableOffsets(inner, seen), seen === subject ? at : subject.length - at, slots, found);
+  }
+  return end;
+}
+
+/** A choice to come back to. For a lazy run, `longer` says that it has already been tried with no characters. */
+interface Choice {
+  step: Step;
+  empty: boolean;
+  longer: boolean;
+  changes: number;
+}
+
+/** Numbers each stay at an offset, so that `Step.seen` never needs clearing. */
+let stay = 0;
 
 /**
- * Makes a matcher that gives RegExp's captures in linear time, or throws the reason why there is none.
- * The matcher gives `undefined` until re2js has loaded.
+ * Takes the way through a program that RegExp prefers, noting its marks, and gives the offset at which it ends. It
+ * enters only viable steps, so a character once consumed is never given back. All that can still fail is a turn
+ * that turns out empty, and then the next choice at the same offset is taken.
  */
-export function linearMatcher(pattern: Term, flags: string): (path: string) => Match | null | undefined {
-  const unicode = isUnicode(flags);
-  const { conditions, rest } = splitConditions(pattern);
-  const main = portable(rest);
-  const tests = conditions.map(({ body, negate }) => ({ term: portable(body), negate }));
-  if (!isNarrow({ kind: 'choice', parts: [main, ...tests.map(({ term }) => term)] })) {
-    throw new Error('it has too many parts that can match at once');
-  }
-  const { search, read } = program(main, unicode);
-  const checks = tests.map(({ term, negate }) => ({ search: program(term, unicode).search, negate }));
-  const size = groupsOf(pattern).length + 1;
-
-  if (!loading) {
-    loading = import('re2js').then((module) => {
-      engine = module.RE2JS;
-    });
-    loading.catch(() => {}); // Reported by each request that waits for it.
-  }
-
-  return (path) => {
-    const loaded = engine;
-    if (!loaded) return undefined;
-    const text = unicode
-      ? path
-      : path.replace(/[\ud800-\udfff]/g, (half) => String.fromCodePoint(half.charCodeAt(0) + STAND_IN));
-    if (checks.some((check) => (check.search(loaded, text) === null) !== check.negate)) return null;
-    const offsets = search(loaded, text);
-    if (!offsets) return null;
-    const match = new Array<string | undefined>(size).fill(undefined);
-    read(offsets, 0, (index, start, end) => {
-      const part = start === undefined ? undefined : text.slice(start, end);
-      match[index + 1] =
-        text === path
-          ? part
-          : part?.replace(/[\u{10000}-\u{107ff}]/gu, (standIn) =>
-              String.fromCharCode((standIn.codePointAt(0) ?? 0) - STAND_IN),
-            );
-    });
-    return match;
+function follow(program: Program, subject: Subject, viable: Int32Array, from: number, marks: number[]): number {
+  const { words, budget } = subject;
+  const choices: Choice[] = [];
+  /** Slots with the values that they had, for as long as there is a choice to come back to. */
+  const changes: number[] = [];
+  const mark = (slot: number, value: number): void => {
+    if (choices.length > 0) changes.push(marks[slot] as number, slot);
+    marks[slot] = value;
   };
-}
+  const isViable = ({ row }: Step): boolean => (((viable[row * words + (at >> 5)] as number) >>> at) & 1) === 1;
+  let step = program.start;
+  let at = from;
+  /** Whether the innermost optional turn has consumed nothing so far. */
+  let empty = false;
+  let longer = false;
+  let work = 0;
+  stay += 2;
 
-/** RE2 has no lookahead, but those that directly follow `^`, as in `^(?!api/)…`, can be run as patterns of their own. */
-function splitConditions(pattern: Term): { conditions: { body: Term; negate: boolean }[]; rest: Term } {
-  const [start, ...parts] = pattern.kind === 'sequence' ? pattern.parts : [];
-  if (!start || !isStart(start)) return { conditions: [], rest: pattern };
-  const conditions = [];
-  for (let look = parts[0]; look?.kind === 'look' && !look.behind && groupsOf(look).length === 0; look = parts[0]) {
-    conditions.push({ body: sequence([start, look.parts[0]]), negate: look.negate });
-    parts.shift();
-  }
-  return { conditions, rest: sequence([start, ...parts]) };
-}
+  while (step.kind !== END) {
+    const state = empty ? stay + 1 : stay;
+    let failed = !longer && (step.seen === state || !isViable(step));
+    let next = step.next;
+    let to = -1;
+    step.seen = state;
+    work += 20;
+    if (failed) {
+      // Nothing here is to be done.
+    } else if (step.kind === CHAR) to = at + 1;
+    else if (step.kind === RUN) {
+      if (step.greedy || longer || !isViable(next)) {
+        const most = Math.min(at + step.count, endOfRun(subject.before(step.set), at));
+        to = (step.greedy ? lastIn : firstIn)(viable, next.row * words, at + 1, most);
+        failed = to < 0 && !step.greedy;
+        work += 40 + ((most - at) >> 3);
+      } else choices.push({ step, empty, longer: true, changes: changes.length });
+    } else if (step.kind === FORK) {
+      if (!isViable(next)) next = step.other;
+      else if (isViable(step.other)) choices.push({ step: step.other, empty, longer: false, changes: changes.length });
+    } else if (step.kind === MARK) mark(step.count, at);
+    else if (step.kind === FORGET) {
+      for (const slot of step.slots) mark(slot, -1);
+      work += 5 * step.slots.length;
+    } else if (step.kind === TURN) empty = true;
+    else if (step.kind === TURNED) failed = empty;
 
-function program(
-  pattern: Term,
-  unicode: boolean,
-): { search(loaded: typeof RE2JS, text: string): number[] | null; read: Reader } {
-  let groups = 0;
-  const write = (term: Term | Marked, copies: number): [source: string, read: Reader] => {
-    if (term.kind === 'char') return [classOf(term.set, unicode), () => {}];
-    if (!('parts' in term)) return ['raw' in term ? term.raw : '', () => {}];
-    const turns = term.kind === 'repeat' ? Math.max(1, Number.isFinite(term.max) ? term.max : term.min) : 1;
-    if (copies * turns > 1000) throw new Error('it has repeat counts above 1,000');
-    const slot = term.kind === 'group' ? 2 * ++groups : 0;
-    const parts = term.parts.map((part) => write(part, copies * turns));
-    const source = parts.map(([text]) => text).join(term.kind === 'choice' ? '|' : '');
-    const readParts: Reader = (offsets, from, found) => {
-      for (const [, read] of parts) read(offsets, from, found);
-    };
-    if (term.kind === 'repeat') {
-      return [
-        `(?:${source}){${term.min},${Number.isFinite(term.max) ? term.max : ''}}${term.greedy ? '' : '?'}`,
-        readParts,
-      ];
+    longer = false;
+    step = next;
+    if (to >= 0) {
+      at = to;
+      empty = false;
+      stay += 2;
+      while (choices.length > 0) choices.pop();
+      while (changes.length > 0) changes.pop();
+      budget.spend(work);
+      work = 0;
+    } else if (failed) {
+      const choice = choices.pop() as Choice; // The step at which this stay began is viable, so some choice succeeds.
+      ({ step, empty, longer } = choice);
+      while (changes.length > choice.changes) marks[changes.pop() as number] = changes.pop() as number;
     }
-    if (term.kind !== 'group') return [`(?:${source})`, readParts];
-    const read: Reader = (offsets, from, found) => {
-      const start = offsets[slot] ?? -1;
-      if (start < from) return;
-      if ('resets' in term) for (const index of term.resets) found(index);
-      else found(term.index, start, offsets[slot + 1]);
-      readParts(offsets, start, found);
-    };
-    return [`(${source})`, read];
-  };
-
-  const [source, read] = write(pattern, 1);
-  if (source.length > MAX_SOURCE) throw new Error('it is too large');
-  let compiled: RE2JS | undefined;
-  return {
-    // One pass for the match and its groups; `matcher().find()` would run the pattern twice.
-    search: (loaded, text) => {
-      compiled ??= loaded.compile(source);
-      return compiled.re2().findSubmatchIndex(text);
-    },
-    read,
-  };
+  }
+  budget.spend(work);
+  return at;
 }
 
-function classOf(set: CharSet, unicode: boolean): string {
-  const range = (low: number, high: number): string =>
-    low > high ? '' : `\\x{${low.toString(16)}}-\\x{${high.toString(16)}}`;
-  const ranges = set.map(([low, high]) => {
-    const halves = unicode ? '' : range(Math.max(low, 0xd800) + STAND_IN, Math.min(high, 0xdfff) + STAND_IN);
-    return range(low, Math.min(high, 0xd7ff)) + range(Math.max(low, 0xe000), high) + halves;
-  });
-  // A lone surrogate never occurs in the text, so it serves as the class that matches nothing.
-  return `[${ranges.join('') || range(0xd800, 0xd800)}]`;
+/** The first offset from `from` on that is not in the set. */
+function endOfRun(offsets: Int32Array, from: number): number {
+  let word = from >> 5;
+  let gaps = ~(offsets[word] as number) & (-1 << from);
+  while (gaps === 0) gaps = ~(offsets[++word] as number);
+  return 32 * word + lowestBit(gaps);
+}
+
+/** The first offset of a row from `low` to `high`, or -1. */
+function firstIn(cells: Int32Array, row: number, low: number, high: number): number {
+  for (let word = low >> 5; word <= high >> 5; word++) {
+    const bits = (cells[row + word] as number) & (word === low >> 5 ? -1 << low : -1);
+    if (bits === 0) continue;
+    const at = 32 * word + lowestBit(bits);
+    return at <= high ? at : -1;
+  }
+  return -1;
+}
+
+/** The last offset of a row from `low` to `high`, or -1. */
+function lastIn(cells: Int32Array, row: number, low: number, high: number): number {
+  for (let word = high >> 5; word >= low >> 5; word--) {
+    const bits = (cells[row + word] as number) & (word === high >> 5 ? -1 >>> (31 - (high & 31)) : -1);
+    if (bits === 0) continue;
+    const at = 32 * word + 31 - Math.clz32(bits);
+    return at >= low ? at : -1;
+  }
+  return -1;
 }

@@ -13,6 +13,20 @@ export function withoutLeadingSlash(source: string): string {
   return source.replace(/^(\^?)\\?\/(?:\+\??|(?![?*{]))/, '$1');
 }
 
+/** Whether a pattern has `\p{...}`, `\P{...}` or `\u{...}`, which are plain letters without the `u` flag. */
+export function needsUnicode(source: string): boolean {
+  return /(?<!\\)(?:\\\\)*\\(?:[pP]\{[A-Za-z][\w=]*|u\{[\da-fA-F]+)\}/.test(source);
+}
+
+/** A string ignores case, and has the `u` flag if it needs it and is valid with it. */
+export function flagsOfString(source: string): string {
+  try {
+    return needsUnicode(source) ? new RegExp(source, 'iu').flags : 'i';
+  } catch {
+    return 'i';
+  }
+}
+
 /** Throws for Python's spellings, some of which JavaScript would silently read as plain letters. */
 export function refusePython(source: string): void {
   // Other escapes and classes are matched too, only so that what they hold is passed over.
@@ -20,13 +34,4 @@ export function refusePython(source: string): void {
     const advice = PYTHON.find(([spelling]) => spelling.test(token))?.[1];
     if (advice) throw new SyntaxError(`The pattern ${source} uses Python's ${token}; in JavaScript, write ${advice}`);
   }
-}
-
-/** What is probably a slip in a string pattern that is valid all the same. */
-export function suspicion(source: string): string | undefined {
-  if (source === '/') return "The pattern / matches every path. For the home page alone, write '^$'";
-  const lost = /(?<![\\\w])[dwsDWS](?:[+*]|\{\d+(?:,\d*)?\})|(?<=\[)[dw](?=[-.]?\])|[\b]/.exec(source)?.[0];
-  if (lost === undefined) return undefined;
-  const meant = lost === '\b' ? 'b' : lost;
-  return `The pattern ${JSON.stringify(source)} seems to have lost a backslash. In a string, write \\\\${meant}`;
 }

@@ -8,7 +8,8 @@ export type Term =
   | { kind: 'choice'; parts: Term[] }
   | { kind: 'repeat'; parts: [Term]; min: number; max: number; greedy: boolean }
   | { kind: 'group'; parts: [Term]; index: number; name?: string; raw: string }
-  | { kind: 'look'; parts: [Term]; behind: boolean; negate: boolean }
+  /** Two with the same `key` hold at the same offsets. */
+  | { kind: 'look'; parts: [Term]; behind: boolean; negate: boolean; key: string }
   /** `plain` is false where a flag changes the meaning: `^` and `$` under `m`, `\b` under `iu`. */
   | { kind: 'edge'; raw: string; plain: boolean }
   | { kind: 'reference'; index: number }
@@ -60,7 +61,8 @@ export function parse(source: string, flags: string): Term {
       case 'Assertion':
         if (node.kind === 'lookahead' || node.kind === 'lookbehind') {
           const behind = node.kind === 'lookbehind';
-          return { kind: 'look', behind, negate: node.negate, parts: [either(node.alternatives, flags)] };
+          const key = `${flags}/${raw}`;
+          return { kind: 'look', behind, negate: node.negate, key, parts: [either(node.alternatives, flags)] };
         }
         return {
           kind: 'edge',
@@ -86,7 +88,13 @@ export function partsOf(term: Term): Term[] {
 
 /** The term and everything inside it, in the order written. */
 export function walk(term: Term): Term[] {
-  return [term, ...partsOf(term).flatMap(walk)];
+  const all: Term[] = [];
+  const visit = (part: Term): void => {
+    all.push(part);
+    if ('parts' in part) part.parts.forEach(visit);
+  };
+  visit(term);
+  return all;
 }
 
 export function groupsOf(term: Term): Group[] {
@@ -96,4 +104,10 @@ export function groupsOf(term: Term): Group[] {
 /** Whether this is a `^` that holds only at the very start of the path. */
 export function isStart(term: Term | undefined): boolean {
   return term?.kind === 'edge' && term.raw === '^' && term.plain;
+}
+
+export function canBeEmpty(term: Term): boolean {
+  if (term.kind === 'char') return false;
+  if (term.kind === 'choice') return term.parts.some(canBeEmpty);
+  return term.kind === 'look' || (term.kind === 'repeat' && term.min === 0) || partsOf(term).every(canBeEmpty);
 }

@@ -47,6 +47,12 @@ test('patterns that can backtrack go to the linear engine', () => {
     '^(a{1,3})+$',
     '.*\\.php$',
     '^(k|K)+$',
+    '^(.+)/(?=x)(.+)$',
+    '(?<=(a+)+)b',
+    '^(a{1,100}){1,100}$',
+    '(.{1,500})x',
+    '^(?:|){40}x',
+    /^(.+)\/(.+)$/m,
   ]) {
     assert.deepEqual([pattern, engineOf(pattern)], [pattern, 're2']);
   }
@@ -56,12 +62,8 @@ test('patterns that can backtrack go to the linear engine', () => {
 test('a pattern that neither engine can run safely is refused with the reason, unless it is marked unsafe', () => {
   for (const [pattern, reason] of [
     ['^(a+)+\\1$', /backreference/],
-    ['^(.+)/(?=x)(.+)$', /lookaround/],
-    ['(?<=(a+)+)b', /lookaround/],
-    ['^(a{1,100}){1,100}$', /too many parts/],
-    ['(.{1,500})x', /too many parts/],
-    ['^(?:|){40}x', /too many parts/],
-    [/^(.+)\/(.+)$/m, /flags change/],
+    ['^(?:(?:a|.b){1,200}){1,200}$', /too many parts/],
+    ['^(?:(?:a|.b){1,200}c?)*$', /too many parts that can match at once/],
   ]) {
     assert.throws(() => engineOf(pattern), reason);
     assert.throws(() => quietApp().app.before(pattern, () => {}), /unsafe\(pattern\)/);
