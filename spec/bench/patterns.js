@@ -1,8 +1,8 @@
-import fc from 'fast-check';
-import { engineLoading } from '../../dist/routing/linear.js';
+import { Budget } from '../../dist/routing/budget.js';
 import { Pattern } from '../../dist/routing/pattern.js';
-import { compiles, runs, sources } from '../support/generators.js';
+import { cpuTime } from './cpu-time.js';
 import { median, printTable } from './harness.js';
+import { accepted, hostileSources } from './hostile.js';
 
 const KNOWN = [
   '^(.+)/(.+)/(.+)\\.txt$',
@@ -11,6 +11,7 @@ const KNOWN = [
   '^(\\w*/?)*$',
   '^(a{1,5})+$',
   '[a-z]{100}!',
+  '^(.+)/\\1$',
   '^(.*?)(.*?)(.*?)(.*?)(.*?)(.*?)!$',
 ];
 const PUMPS = ['a', 'b', '1', '/', 'a/', 'ab', 'aab/', '😀'];
@@ -18,9 +19,13 @@ const ENDS = ['', '!\n', '.txt\nx!'];
 const LENGTHS = [12, 16, 20, 24, 32, 64, 200, 1000, 8192];
 
 function time(pattern, path) {
-  const started = performance.now();
-  pattern.exec(path);
-  return performance.now() - started;
+  const started = cpuTime().thread;
+  try {
+    pattern.exec(path, new Budget(path.length));
+  } catch (failure) {
+    if (!/too long to match/.test(failure.message)) throw failure;
+  }
+  return cpuTime().thread - started;
 }
 
 /** The slowest of many crafted paths. The worst few are timed again, so that a collector's pause is not the result. */
@@ -33,23 +38,10 @@ function worst(pattern) {
   return { source: pattern.source, engine: pattern.engine, steady, once: timed[0][0] };
 }
 
-export async function patterns() {
-  const atoms = ['a', 'a', 'b', '/', '.', '.', '\\w', '\\d', '[ab]', '[^/]'];
-  const counts = ['*', '+', '+', '?', '*?', '+?', '{2}', '{1,9}', '{0,30}', '{3,}', '{1,200}'];
-  const generated = fc.sample(
-    sources({ atoms, counts }).filter((source) => compiles(source, 'i')),
-    runs(1000),
-  );
+export function patterns() {
+  const generated = hostileSources(1000);
   const known = KNOWN.map((source) => new Pattern(source));
-  const accepted = generated.flatMap((source) => {
-    try {
-      return [new Pattern(source)];
-    } catch (failure) {
-      if (!/is refused/.test(failure.message)) throw failure;
-      return [];
-    }
-  });
-  await engineLoading();
+  const taken = generated.flatMap((source) => accepted(source) ?? []);
   const row = (title, { engine, steady, once }) => [
     title.replaceAll('|', '\\|'),
     engine,
@@ -57,7 +49,7 @@ export async function patterns() {
     once.toFixed(1),
   ];
   const rows = known.map(worst).map((result) => row(`\`${result.source}\``, result));
-  const results = accepted.map(worst).sort((a, b) => b.steady - a.steady);
+  const results = taken.map(worst).sort((a, b) => b.steady - a.steady);
   for (const engine of ['regexp', 're2']) {
     const own = results.filter((result) => result.engine === engine);
     rows.push(
@@ -66,6 +58,6 @@ export async function patterns() {
   }
   printTable('pattern, on its worst path of up to 8 KiB', ['engine', 'ms', 'slowest single run, ms'], rows);
   console.log(
-    `\n${generated.length - accepted.length} of ${generated.length} generated patterns were refused. The slowest accepted: ${results[0].source}`,
+    `\n${generated.length - taken.length} of ${generated.length} generated patterns were refused. The slowest accepted: ${results[0].source}`,
   );
 }
