@@ -11,11 +11,25 @@ import { patterns } from './patterns.js';
 import { scaling } from './scaling.js';
 import { server } from './server.js';
 import { startup } from './startup.js';
+import { tables } from './tables.js';
 import { throughput } from './throughput.js';
 import { types } from './types.js';
 import { uploads } from './uploads.js';
 
-const sections = { throughput, bun, guards, server, startup, lookup, patterns, types, uploads, scaling, broker };
+const sections = {
+  throughput,
+  bun,
+  guards,
+  server,
+  startup,
+  lookup,
+  tables,
+  patterns,
+  types,
+  uploads,
+  scaling,
+  broker,
+};
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
 
 requireTools();

@@ -51,6 +51,7 @@ test('the samples that only register routes run, with no warning, and give the U
     'responses',
     'errors',
     'hooks',
+    'matching',
     'modifiers',
     'guards',
     'site',

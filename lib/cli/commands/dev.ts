@@ -6,6 +6,7 @@ import { Failure, Misuse, report, takeFlag } from '../faults.js';
 import { liveReload } from '../live-reload.js';
 import { appToServe, load, needModule, splitModule } from '../loading.js';
 import { AllSettings } from '../settings.js';
+import { slashHints } from '../slash-hints.js';
 import { type FromApp, LAST_ADDRESS, supervise } from '../supervisor.js';
 import { printHelp, start } from './serve.js';
 
@@ -48,7 +49,12 @@ export async function run(args: string[]): Promise<number | undefined> {
     throw new Misuse('dev listens on loopback only, as its pages show source code: use serve to listen elsewhere');
   }
   app.debug = true;
-  app.registry.middleware.unshift(allowedHosts(hosts), liveReload(), accessLog({ format: 'dev' }));
+  app.registry.middleware.unshift(
+    allowedHosts(hosts),
+    liveReload(),
+    accessLog({ format: 'dev' }),
+    slashHints(app.registry),
+  );
   const host = lastHost || (isLoopback ? options.host : '127.0.0.1');
   const port = lastPort ? Number(lastPort) : options.port;
   const server = await start(app, {
