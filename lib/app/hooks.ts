@@ -32,7 +32,7 @@ export class Coverage {
     const more = (flags.includes('i') ? '' : 'i') + (flags.includes('s') || !hasDot ? '' : 's');
     this.pattern = pattern;
     this.doubt = doubtOf(pattern, 'hook');
-    this.#expectsSlash = canLeadWithSlash(tree);
+    this.#expectsSlash = canLeadWithSlash(tree) || pattern.prefixes.every((prefix) => prefix.startsWith('/'));
     this.#isArea = !pattern.prefixes.includes('') && !terms.some((term) => term.kind === 'look' && term.negate);
     try {
       // The empty group keeps a slash that now leads from being dropped too.

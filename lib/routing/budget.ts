@@ -24,13 +24,13 @@ export class Budget {
   }
 
   /** If it throws, the request must be refused: nothing says which route or hooks it would have met. */
-  spend(work: number): void {
+  spend(work: number, what = "this site's patterns"): void {
     this.#spent += work;
     if (this.#spent <= ALLOWED || this.#length <= SHORT_PATH) return;
     // An app that raises its path limit gets a budget in proportion.
     if (this.#spent <= (ALLOWED * this.#length) / LONGEST_PATH) return;
     throw this.#refusal(
-      `The path is too long for this site's patterns: its ${this.#length} bytes would take too long to match. ` +
+      `The path is too long for ${what}: its ${this.#length} bytes would take too long to match. ` +
         `A path of up to ${SHORT_PATH} bytes is always matched`,
     );
   }

@@ -102,7 +102,10 @@ export class Pattern {
     if (this.#affords(path, budget)) return this.#regexp.exec(path);
     const match = analysis.linear(path, budget, analysis.isAnchored ? this.#head.length : undefined);
     if (match === null || !analysis.linear.obstacle) return match;
-    budget.spend(20_000 + analysis.provenCostAt(path.length));
+    budget.spend(
+      20_000 + analysis.provenCostAt(path.length),
+      `one of this site's patterns, which has ${analysis.linear.obstacle}`,
+    );
     return this.#regexp.exec(path);
   }
 

@@ -5,7 +5,7 @@ const PYTHON: [spelling: RegExp, advice: string][] = [
   [/^\\[Zz]/, '$'],
   [/^\{,/, '{0,n}'],
   [/^\(\?#/, 'a comment outside the pattern'],
-  [/^\(\?[a-zA-Z]+\)/, 'a RegExp with flags, such as /^home$/s'],
+  [/^\(\?[a-zA-Z]+\)/, 'a RegExp with flags, such as /^home$/s; a string ignores case already'],
 ];
 
 /** Paths have no leading slash, so a pattern's is dropped. An optional one does no harm, and stays. */
@@ -27,8 +27,9 @@ export function flagsOfString(source: string): string {
   }
 }
 
-/** Throws for Python's spellings, some of which JavaScript would silently read as plain letters. */
+/** Throws for Express's lone `*` and for Python's spellings, some of which JavaScript would silently read as plain letters. */
 export function refusePython(source: string): void {
+  if (/^\^?\*/.test(source)) throw new SyntaxError(`The pattern ${source} is no regex. For every path, write '^(.*)$'`);
   // Other escapes and classes are matched too, only so that what they hold is passed over.
   for (const [token] of source.matchAll(/\\.|\[(?:\\.|[^\]\\])*\]|\(\?(?:P[<=]|#|[aiLmsux]+\))|\{,\d+\}/g)) {
     const advice = PYTHON.find(([spelling]) => spelling.test(token))?.[1];

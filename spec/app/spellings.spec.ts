@@ -15,7 +15,7 @@ test('a hook covers each spelling that leads to the same place, and no other pla
   for (const [hook, route, covered, left] of [
     ['^admin/.*$', '^admin/users/([^/]+)$', ['/admin/users/7%0A', '/admin/users/7%0D', '/admin/users/%E2%80%A8']],
     [/^admin\//, '^admin/users$', ['/ADMIN/users']],
-    [/^(?!public\/)/, '/users$', ['/PUBLIC/users', '/admin/users'], ['/public/users']],
+    [/^(?!public\/)/, 'users$', ['/PUBLIC/users', '/admin/users'], ['/public/users']],
     ['^desk/', /^desk\/x$/iu, ['/des%E2%84%AA/x', '/de%C5%BFk/x']],
     ['^admin/users$', /^admin\/users$/m, ['/x%0Aadmin/users', '/admin/users%0Ax']],
     ['^/admin/|^/staff/', 'pay$', ['/staff/pay', '/admin/pay'], ['/stuff/pay']],

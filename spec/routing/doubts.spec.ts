@@ -32,6 +32,18 @@ test('a pattern that will not do what was meant gets one warning, whose spelling
     ['users/<name>/<path:rest>', '/users/ann/a/b', 'ann', 'a/b'],
     ['/shop{id}/{user-id}', '/shop1/2', '1', '2'],
     ['/files/{rest:path}', '/files/a/b', 'a/b'],
+    ['/photos/:id(.:format)', '/photos/7.json', '7', 'json'],
+    ['/photos(/:id)', '/photos', null],
+    ['/:controller(/:action(/:id))', '/a/b', 'a', 'b', null],
+    ['/users{/:id}', '/users/7', '7'],
+    ['/u/{id:[0-9]{1,3}}', '/u/7', '7'],
+    ['/users/[id]/[...rest]', '/users/7/a/b', '7', 'a/b'],
+    ['/<any(a, b):x>/<string(length=2):lang>', '/b/fr', 'b', 'fr'],
+    ['/a/:id/b/:id', '/a/1/b/2', '1', '2'],
+    ['/([0-9]+)', '/7', '7'],
+    ['/edit$', '/a/edit'],
+    [/\/users\/(\d+)$/, '/users/7', '7'],
+    ['/^users$/', '/users'],
     ['/users', '/users'],
     ['/robots.txt', '/robots.txt'],
     ['/users/(\\d+)', '/users/7', '7'],
@@ -52,6 +64,20 @@ test('a pattern that will not do what was meant gets one warning, whose spelling
   assert.match(warningsOf('/users/:id')[0], /:id is plain text.*template\(\)/);
   assert.match(warningsOf('/users')[0], /unanchored.*'\^users\$'/);
   assert.match(warningsOf('^wiki/(p{L}+)$')[0], /lost a backslash.*\\\\p\{L\}/);
+});
+
+test('a slip that has no one spelling is named', async () => {
+  for (const pattern of ['^([-w]+)/$', '^u/([w.@+-]+)$', '^([d,]+)$', '^(dd)$', '^vd+/x$'])
+    assert.match(warningsOf(pattern, 'before').join(), /lost a backslash/, pattern);
+  for (const pattern of ['^([[:alpha:]]+)$', '^(\\h+)$', '^a{1, 3}$', '^a%20b$', '^search\\?q=(.*)$'])
+    assert.match(warningsOf(pattern).join(), /will not match as meant/, pattern);
+  assert.equal(adviceOf(warningsOf('^(\\p{Lu}+)$')).flags, 'u');
+  assert.match(warningsOf('^(?:/(en|fr))?/about$').join(), /never matches/);
+  assert.throws(() => warningsOf('*'), /For every path, write/);
+  const { app } = quietApp();
+  app.before('^(?:/(en|fr))?/about$', () => new NotFound());
+  app.get('about$', () => '');
+  assert.deepEqual([await statusOf(app.request('/about')), await statusOf(app.request('/fr/about'))], [404, 404]);
 });
 
 test('working out a warning never refuses a valid pattern', () => {
@@ -85,7 +111,10 @@ test('a sound pattern gets no warning', () => {
     '^/users$',
     '^users/',
     'feed/$',
-    '/edit$',
+    '(?:^|/)edit$',
+    '/(.*)',
+    '^x/[ab]/([a-d]+)$',
+    '^a%2Fb%25$',
     'embed/',
     '^wiki/Special:Search$',
     '^v1/(\\w+):cancel$',
