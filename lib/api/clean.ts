@@ -1,7 +1,8 @@
 import { type AnyClass, type Argument, modifier } from '../app/modifier.js';
 import type { Request } from '../request/request.js';
 import { contractOf } from './contract.js';
-import type { Schema } from './schema.js';
+import { checkSchema, type Schema } from './schema.js';
+import { type CleanOptions, Validation } from './validation.js';
 
 /** A modifier that also gives `req.data` its type. */
 export type Cleaner<Input, Output> = Argument<Output> & {
@@ -23,18 +24,23 @@ export type Cleaner<Input, Output> = Argument<Output> & {
 };
 
 /**
- * Validates the body, or the query where the method has none, and puts the result in `req.data`.
+ * Validates the body, or the query where the method has none, and puts the result in `req.data`. The text of a form or
+ * a query becomes the numbers, booleans and arrays that the schema takes.
  * @example post('^sum$', clean(Pair), (req) => ({ sum: req.data.a + req.data.b }));
  */
-export function clean<Input, Output>(schema: Schema<Input, Output>): Cleaner<Input, Output> {
-  if (typeof schema?.['~standard']?.validate !== 'function') {
-    throw new TypeError('clean() takes a Standard Schema, such as one from zod, valibot or arktype');
-  }
+export function clean<Input, Output>(
+  schema: Schema<Input, Output>,
+  options: CleanOptions = {},
+): Cleaner<Input, Output> {
+  checkSchema(schema, 'clean()');
+  if (typeof options !== 'object' || !['function', 'undefined'].includes(typeof options.invalid))
+    throw new TypeError('clean() takes a schema, and then perhaps { invalid: (req, issues) => page }');
+  const validation = new Validation(schema, options);
   const attach = modifier({
     name: 'clean()',
     single: { of: schema, advice: 'join the schemas into one' },
     apply(traits) {
-      contractOf(traits).schema = schema;
+      contractOf(traits).validation = validation;
     },
   });
   // The handler comes back as it is; only what the types say of its data changes.

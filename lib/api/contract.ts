@@ -2,24 +2,37 @@ import { type Modifier, modifier } from '../app/modifier.js';
 import { isRefusal } from '../app/refusal.js';
 import { after } from '../app/thenable.js';
 import type { Run, Terms, Traits } from '../app/traits.js';
-import { parseFields } from '../body/params.js';
 import { type HTTPError, isHTTPError } from '../http/errors.js';
 import type { Request } from '../request/request.js';
-import { type Formats, unsupported } from './negotiation.js';
-import { type Schema, validate } from './schema.js';
+import type { Formats } from './negotiation.js';
+import type { Validation } from './validation.js';
 
 /** What the modifiers of this entry have said about a handler. One object applies them, so their order is fixed. */
 export class Contract implements Terms {
-  schema: Schema | undefined;
+  readonly traits: Traits;
+  validation: Validation | undefined;
   expected: readonly number[] | undefined;
   formats: Formats | undefined;
   /** Set for a service, which takes JSON and nothing else. It refuses by throwing. */
   admit: ((req: Request) => Promise<void>) | undefined;
 
+  constructor(traits: Traits) {
+    this.traits = traits;
+  }
+
   clean(req: Request): unknown {
-    const { admit, formats } = this;
-    if (!admit && !formats) return this.#validate(req);
-    return after(admit?.(req), () => after(formats?.negotiate(req), () => this.#validate(req)));
+    const { admit, formats, validation } = this;
+    const { unread } = this.traits;
+    if (!admit && !formats && !unread) return this.#validate(req);
+    // Under `unread`, hooks and guards have had the body untouched. It is read now only if its data is called for.
+    const reads = !unread || admit !== undefined || validation !== undefined;
+    const steps = [
+      () => unread && reads && req.exchange.hasBody() && req.exchange.body.parse(),
+      () => admit?.(req),
+      () => formats?.negotiate(req, reads),
+      () => after(this.#validate(req), (page) => (page && formats ? formats.render(req, page) : page)),
+    ];
+    return steps.reduce<unknown>((done, step) => after(done, step), undefined);
   }
 
   around(run: Run): Run {
@@ -47,20 +60,7 @@ export class Contract implements Terms {
   #validate(req: Request): unknown {
     // A malformed query is the client's 400 here, where inside the handler it would pass for an undeclared one.
     if (this.expected) void req.params;
-    const { schema } = this;
-    if (!schema) return undefined;
-    const { exchange, method, data } = req;
-    const keep = (input: unknown): unknown =>
-      validate(schema, input, (output) => {
-        exchange.body.data = output;
-      });
-    if (takesQuery(method) && (data === undefined || method === 'GET' || method === 'HEAD'))
-      return keep(parseFields(req.query, exchange.limits));
-    if (data !== undefined) return keep(data);
-    return req.bytes().then(({ length }) => {
-      if (length > 0) throw unsupported(req, ['application/json']);
-      return keep(undefined);
-    });
+    return this.validation?.run(req);
   }
 
   #allows({ status }: HTTPError): boolean {
@@ -69,12 +69,8 @@ export class Contract implements Terms {
 }
 
 export function contractOf(traits: Traits): Contract {
-  traits.terms ??= new Contract();
+  traits.terms ??= new Contract(traits);
   return traits.terms as Contract; // Nothing else sets it, though it may be from another installed copy.
-}
-
-export function takesQuery(method: string): boolean {
-  return method === 'GET' || method === 'HEAD' || method === 'DELETE' || method === 'OPTIONS';
 }
 
 /**

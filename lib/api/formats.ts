@@ -31,9 +31,9 @@ export function formats(given: Readonly<Record<string, Format>> = {}): Formats {
     byType.set(type.toLowerCase(), { ...byType.get(type.toLowerCase()), ...format });
   }
   const picked = new WeakMap<Request, string>();
-  const negotiate: Formats['negotiate'] = (req) => {
+  const negotiate: Formats['negotiate'] = (req, reads) => {
     picked.set(req, choose(req, byType));
-    return read(req, byType);
+    return reads && req.exchange.hasBody() ? read(req, byType) : undefined;
   };
   const render: Formats['render'] = async (req, value) => {
     if (value === undefined || value === null || typeof value === 'string' || !isData(value)) return value;
@@ -98,7 +98,7 @@ async function read(req: Request, byType: ReadonlyMap<string, Format>): Promise<
   const { exchange } = req;
   const type = mediaType(req.headers.get('content-type'));
   const format = byType.get(type);
-  if (!exchange.hasBody() || (req.data !== undefined && !format?.deserialize)) return;
+  if (req.data !== undefined && !format?.deserialize) return;
   if ((await req.bytes()).length === 0) return;
   if (!format?.deserialize) throw unsupported(req, readableTypes(byType));
   const text = await req.text();

@@ -7,3 +7,4 @@ export { type Controller, type Resource, type ResourceOptions, resource } from '
 export { type Issue, type Schema, ValidationError } from './schema.js';
 export { type ServiceOptions, services } from './services.js';
 export { template } from './template.js';
+export type { CleanOptions } from './validation.js';

@@ -17,8 +17,8 @@ export interface Format {
 export interface Formats extends Modifier {
   /** @internal */
   readonly byType: ReadonlyMap<string, Format>;
-  /** @internal Picks the reply's format and reads the body. */
-  negotiate(req: Request): Promise<void>;
+  /** @internal Picks the reply's format and reads the body if asked to. */
+  negotiate(req: Request, reads: boolean): Promise<void> | undefined;
   /** @internal Puts what the handler has returned in the format that was picked. */
   render(req: Request, value: unknown): Promise<unknown>;
 }

@@ -2,10 +2,11 @@ import { STATUS_CODES } from 'node:http';
 import type { App } from '../app/app.js';
 import type { Route } from '../app/registry.js';
 import { placedRoutes } from '../app/urls.js';
-import { Contract, contractOf, takesQuery } from './contract.js';
+import { Contract, contractOf } from './contract.js';
 import { readableTypes, writableTypes } from './formats.js';
+import { jsonSchemaOf } from './json-schema.js';
 import { type PathParameter, templatesOf } from './path-templates.js';
-import { jsonSchemaOf } from './schema.js';
+import { takesQuery } from './validation.js';
 
 export interface OpenApiInfo {
   title?: string;
@@ -87,7 +88,8 @@ function operationOf(
   groups: PathParameter[],
   schemas: Json,
 ): Json {
-  const { schema, expected = [], formats, admit } = traits.terms ? contractOf(traits) : new Contract();
+  const { validation, expected = [], formats, admit } = traits.terms ? contractOf(traits) : new Contract(traits);
+  const schema = validation?.schema;
   const parameters: Json[] = groups.map(({ name, pattern }) => ({
     name,
     in: 'path',
@@ -95,7 +97,7 @@ function operationOf(
     schema: { type: 'string', ...(isPortable(pattern) && { pattern }) },
   }));
   const pointer = `#/components/schemas/${operationId}`;
-  const input = schema && relocated(jsonSchemaOf(schema), pointer);
+  const input = schema && relocated(jsonSchemaOf(schema, 'input'), pointer);
   if (input) schemas[operationId] = input;
   const contentOf = (types: string[], described: Json): Json =>
     Object.fromEntries(types.map((type) => [type, { schema: described }]));

@@ -1,9 +1,8 @@
-import { isThenable } from '../app/thenable.js';
 import { BadRequest, type Problem } from '../http/errors.js';
 
 type Segment = PropertyKey | { readonly key: PropertyKey };
-type Complaint = { readonly message: string; readonly path?: readonly Segment[] | undefined };
-type Verdict<Output> =
+export type Complaint = { readonly message: string; readonly path?: readonly Segment[] | undefined };
+export type Verdict<Output> =
   { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Complaint[] };
 
 /** The part of Standard Schema, version 1 (standardschema.dev), that is used here. */
@@ -41,26 +40,15 @@ export class ValidationError extends BadRequest {
   }
 }
 
-/** Hands on what the schema makes of a value, or throws its issues. It promises only if the schema does. */
-export function validate(schema: Schema, value: unknown, use: (output: unknown) => void): void | Promise<void> {
-  const judge = (verdict: Verdict<unknown>): void => {
-    if (verdict.issues) throw new ValidationError(verdict.issues.map(issueOf));
-    use(verdict.value);
-  };
-  const verdict = schema['~standard'].validate(value);
-  return isThenable(verdict) ? Promise.resolve(verdict).then(judge) : judge(verdict);
+export function checkSchema(schema: Schema, taker: string): void {
+  if (typeof schema?.['~standard']?.validate !== 'function')
+    throw new TypeError(`${taker} takes a Standard Schema, such as one from zod, valibot or arktype`);
 }
 
-function issueOf({ path = [], message }: Complaint): Issue {
-  const keyOf = (segment: Segment): string => String(typeof segment === 'object' ? segment.key : segment);
-  return { path: Array.from(path, keyOf).join('.'), message };
+export function issuesOf(complaints: readonly Complaint[]): Issue[] {
+  return Array.from(complaints, (complaint) => ({ path: keysOf(complaint).join('.'), message: complaint.message }));
 }
 
-/** What the schema takes, as JSON Schema, if its library offers Standard JSON Schema and can say. */
-export function jsonSchemaOf(schema: Schema): Record<string, unknown> | undefined {
-  try {
-    return Reflect.get(schema['~standard'], 'jsonSchema')?.input({ target: 'draft-2020-12' });
-  } catch {
-    return undefined; // The standard has a converter throw for a type that JSON lacks, such as a Date.
-  }
+export function keysOf({ path = [] }: Complaint): string[] {
+  return Array.from(path, (segment) => String(typeof segment === 'object' ? segment.key : segment));
 }
