@@ -1,31 +1,45 @@
-import { app, get, NotFound, status } from 'dewberry';
-import { clean, expects, openapi, resource, services } from 'dewberry/api';
+import { app, del, get, guard, NotFound, post, Unauthorized } from 'dewberry';
+import { clean, expects, openapi, resource, returns, services } from 'dewberry/api';
 import { serve } from 'dewberry/server';
 import { z } from 'zod';
 
 const Draft = z.object({ title: z.string().min(1).max(80), tags: z.array(z.string()).default([]) });
+const Note = Draft.extend({ id: z.number() }).meta({ id: 'Note' });
+const Search = z.object({ tags: z.array(z.string()).default([]), limit: z.number().int().min(1).default(20) });
 const Pair = z.object({ a: z.number(), b: z.number() });
 
-const notes = new Map<string, z.output<typeof Draft> & { id: number }>();
+const notes = new Map<string, z.output<typeof Note>>();
 let lastId = 0;
 
+const { ADMIN_TOKEN } = process.env;
+const admin = guard(
+  (req) =>
+    (ADMIN_TOKEN && req.headers.get('authorization') === `Bearer ${ADMIN_TOKEN}`) ||
+    new Unauthorized('Send the token', { headers: { 'WWW-Authenticate': 'Bearer' } }),
+  { scheme: { type: 'http', scheme: 'bearer' } },
+);
+
 resource('note', 'notes', {
-  index: () => [...notes.values()],
-  show: expects(404)((_req, id) => notes.get(id) ?? new NotFound(`There is no note ${id}`)),
-  create: status(201)(
-    clean(Draft)((req) => {
-      const note = { id: ++lastId, ...req.data };
-      notes.set(`${note.id}`, note);
-      req.response.headers.set('Location', req.urlFor('note', note.id));
-      return note;
-    }),
-  ),
-  destroy: status(204)((_req, id) => void notes.delete(id)),
+  show: returns(Note)(expects(404)((_req, id) => notes.get(id) ?? new NotFound(`There is no note ${id}`))),
+  destroy: returns(null, 204)((_req, id) => void notes.delete(id)),
 });
+
+get('^notes$', clean(Search), returns(z.array(Note)), ({ data: { tags, limit } }) =>
+  [...notes.values()].filter((note) => tags.every((tag) => note.tags.includes(tag))).slice(0, limit),
+);
+
+post('^notes$', clean(Draft), returns(Note, 201), (req) => {
+  const note = { id: ++lastId, ...req.data };
+  notes.set(`${note.id}`, note);
+  req.response.headers.set('Location', req.urlFor('note', note.id));
+  return note;
+});
+
+del('^notes$', admin, returns(null, 204), () => notes.clear());
 
 // A client calls these with: service<typeof endpoints>(`${url}/v1`).sum({ a: 1, b: 2 })
 export const endpoints = services(
-  { sum: clean(Pair).service(({ a, b }) => a + b), now: () => new Date() },
+  { sum: returns(z.number())(clean(Pair).service(({ a, b }) => a + b)), now: returns(z.date())(() => new Date()) },
   { prefix: 'v1' },
 );
 

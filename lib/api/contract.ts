@@ -1,10 +1,13 @@
 import { type Modifier, modifier } from '../app/modifier.js';
 import { isRefusal } from '../app/refusal.js';
-import { after } from '../app/thenable.js';
+import { after, isThenable } from '../app/thenable.js';
 import type { Run, Terms, Traits } from '../app/traits.js';
 import { type HTTPError, isHTTPError } from '../http/errors.js';
+import { recognised } from '../http/foreign-errors.js';
+import { isData, json } from '../request/content.js';
 import type { Request } from '../request/request.js';
 import type { Formats } from './negotiation.js';
+import { type Result, Results } from './results.js';
 import type { Validation } from './validation.js';
 
 /** What the modifiers of this entry have said about a handler. One object applies them, so their order is fixed. */
@@ -13,6 +16,8 @@ export class Contract implements Terms {
   validation: Validation | undefined;
   expected: readonly number[] | undefined;
   formats: Formats | undefined;
+  readonly results: Result[] = [];
+  requiresBody = false;
   /** Set for a service, which takes JSON and nothing else. It refuses by throwing. */
   admit: ((req: Request) => Promise<void>) | undefined;
 
@@ -36,24 +41,65 @@ export class Contract implements Terms {
   }
 
   around(run: Run): Run {
-    const { expected, formats } = this;
-    if (!expected && !formats) return run;
-    return async (req, ...captures) => {
+    const finish = this.#finisher();
+    const finished: Run = !finish
+      ? run
+      : (req, ...captures) => {
+          const value = run(req, ...captures);
+          return isThenable(value)
+            ? Promise.resolve(value).then((settled) => finish(req, settled))
+            : finish(req, value);
+        };
+    return this.expected ? this.#expecting(finished) : finished;
+  }
+
+  /** What turns the handler's value into the one to send, if anything must. */
+  #finisher(): ((req: Request, value: unknown) => unknown) | undefined {
+    const { admit, formats, traits } = this;
+    const results = new Results(this.results, traits.status);
+    const { full, empty } = results;
+    const asData = (req: Request, value: unknown): unknown =>
+      formats && !admit ? formats.serialize(req, value) : json(value);
+    if (full === undefined && empty === undefined) {
+      if (admit) return (req, value) => (value instanceof Error ? value : asData(req, value));
+      return formats?.render;
+    }
+    const usual = traits.status ?? 200;
+    const send = (req: Request, value: unknown, isEmpty: boolean): unknown =>
+      isEmpty ? undefined : typeof value === 'object' && value !== null && !formats ? value : asData(req, value);
+    return (req, value) => {
+      if (!isData(value)) return value;
+      const isEmpty = (value === undefined || value === null) && empty !== undefined;
+      const own = req.exchange.draft?.earlyStatus;
+      const status = own ?? (isEmpty ? empty : (full ?? empty)) ?? usual;
+      if (own === undefined && (status !== usual || isEmpty)) req.response.status = status;
+      if (!Reflect.get(req.exchange.scope, 'debug')) return send(req, value, isEmpty);
+      return after(results.check(req, status, value), () => send(req, value, isEmpty));
+    };
+  }
+
+  #expecting(run: Run): Run {
+    const vetted = (req: Request, thrown: unknown): unknown => {
+      const failure = recognised(thrown);
+      if (!isHTTPError(failure) || this.#allows(failure) || isRefusal(failure) || failure === req.exchange.body.refusal)
+        return thrown;
+      const message = `The handler answered ${failure.status}, and declares only expects(${this.expected?.join(', ')})`;
+      return new Error(message, { cause: thrown });
+    };
+    const given = (req: Request, value: unknown): unknown =>
+      value instanceof Error || isHTTPError(value) ? raise(vetted(req, value)) : value;
+    return (req, ...captures) => {
+      let value: unknown;
       try {
-        const value = await run(req, ...captures);
-        if (isHTTPError(value)) throw value;
-        return formats ? await formats.render(req, value) : value;
-      } catch (failure) {
-        if (
-          !isHTTPError(failure) ||
-          this.#allows(failure) ||
-          isRefusal(failure) ||
-          failure === req.exchange.body.refusal
-        )
-          throw failure;
-        const message = `The handler answered ${failure.status}, and declares only expects(${expected?.join(', ')})`;
-        throw new Error(message, { cause: failure });
+        value = run(req, ...captures);
+      } catch (thrown) {
+        throw vetted(req, thrown);
       }
+      if (!isThenable(value)) return given(req, value);
+      return Promise.resolve(value).then(
+        (settled) => given(req, settled),
+        (thrown) => raise(vetted(req, thrown)),
+      );
     };
   }
 
@@ -64,8 +110,18 @@ export class Contract implements Terms {
   }
 
   #allows({ status }: HTTPError): boolean {
-    return !this.expected || status < 400 || status === 500 || this.expected.includes(status);
+    return (
+      !this.expected ||
+      status < 400 ||
+      status === 500 ||
+      this.expected.includes(status) ||
+      this.results.some((result) => result.status === status)
+    );
   }
+}
+
+function raise(failure: unknown): never {
+  throw failure;
 }
 
 export function contractOf(traits: Traits): Contract {

@@ -1,7 +1,9 @@
+import { defaultPage } from '../app/default-page.js';
 import { modifier } from '../app/modifier.js';
-import type { Traits } from '../app/traits.js';
+import { after } from '../app/thenable.js';
+import type { AnyHandler, Traits } from '../app/traits.js';
 import { mediaType } from '../http/charset.js';
-import { BadRequest, HTTPError, isHTTPError } from '../http/errors.js';
+import { BadRequest, HTTPError, isHTTPError, problemOf } from '../http/errors.js';
 import { stringifyJson } from '../http/json.js';
 import { type Limits, overLimit } from '../http/limits.js';
 import { Reply } from '../http/reply.js';
@@ -11,6 +13,8 @@ import { contractOf } from './contract.js';
 import { accepts, type Format, type Formats, unsupported } from './negotiation.js';
 
 const JSON_FORMAT: Format = { extension: 'json', serialize: stringifyJson };
+
+const errorTypes = new WeakMap<AnyHandler, string[]>();
 
 /**
  * Makes a modifier that reads and writes data in these formats, and in JSON.
@@ -22,7 +26,7 @@ export function formats(given: Readonly<Record<string, Format>> = {}): Formats {
     if (
       !/^[\w.+-]+\/[\w.+-]+$/.test(type) ||
       !/^[a-z\d]+$/.test(format.extension ?? 'none') ||
-      !(format.serialize || format.deserialize)
+      !(format.serialize || isReadable(format))
     ) {
       throw new TypeError(
         `The format ${type} needs a media type as its name, serialize or deserialize, and an extension of a-z and digits`,
@@ -35,22 +39,39 @@ export function formats(given: Readonly<Record<string, Format>> = {}): Formats {
     picked.set(req, choose(req, byType));
     return reads && req.exchange.hasBody() ? read(req, byType) : undefined;
   };
-  const render: Formats['render'] = async (req, value) => {
-    if (value === undefined || value === null || typeof value === 'string' || !isData(value)) return value;
-    const type = picked.get(req) ?? 'application/json';
-    const body = await byType.get(type)?.serialize?.(value);
-    if (typeof body !== 'string' && !(body instanceof Uint8Array))
-      throw new TypeError(`The serializer of ${type} gave neither text nor bytes`);
-    return new Content(
-      (_, status) => new Reply(status ?? 200, body, typeof body === 'string' ? `${type}; charset=utf-8` : type),
-    );
+  const written = (type: string, value: unknown): unknown =>
+    after(byType.get(type)?.serialize?.(value), (body) => {
+      if (typeof body !== 'string' && !(body instanceof Uint8Array))
+        throw new TypeError(`The serializer of ${type} gave neither text nor bytes`);
+      return new Content(
+        (_, status) => new Reply(status ?? 200, body, typeof body === 'string' ? `${type}; charset=utf-8` : type),
+      );
+    });
+  const serialize: Formats['serialize'] = (req, value) => written(picked.get(req) ?? 'application/json', value);
+  const render: Formats['render'] = (req, value) =>
+    value === undefined || value === null || typeof value === 'string' || !isData(value)
+      ? value
+      : serialize(req, value);
+  const others = writableTypes(byType).filter((type) => type !== 'application/json');
+  const errorPage: Formats['errorPage'] = (req, error) => {
+    const type = namedBy(req, byType) ?? picked.get(req) ?? accepts(req, 'text/html', ...writableTypes(byType));
+    if (type && others.includes(type)) return written(type, problemOf(error));
+    return new Content((exchange) => defaultPage(exchange, error));
   };
+  errorTypes.set(errorPage, others);
   const made: Formats = Object.assign(modifier({ name: 'formats()', apply: (traits) => useFormats(traits, made) }), {
     byType,
     negotiate,
     render,
+    serialize,
+    errorPage,
   });
   return made;
+}
+
+/** The types besides JSON that an error page sends, if it is the `errorPage` of some formats. */
+export function errorTypesOf(page: AnyHandler): string[] | undefined {
+  return errorTypes.get(page);
 }
 
 export function useFormats(traits: Traits, formats: Formats): void {
@@ -73,15 +94,14 @@ export function writableTypes(byType: ReadonlyMap<string, Format>): string[] {
 
 export function readableTypes(byType: ReadonlyMap<string, Format>): string[] {
   return [...byType]
-    .filter(([type, format]) => format.deserialize || type === 'application/json')
+    .filter(([type, format]) => isReadable(format) || type === 'application/json')
     .map(([type]) => type);
 }
 
 /** Runs before the handler, so that a request that must be refused changes nothing. */
 function choose(req: Request, byType: ReadonlyMap<string, Format>): string {
   const types = writableTypes(byType);
-  const extension = /\.(\w{1,32})$/.exec(req.path.slice(-33))?.[1]?.toLowerCase();
-  const named = extension && types.find((type) => byType.get(type)?.extension === extension);
+  const named = namedBy(req, byType);
   if (named) return named;
   if (req.groups.format === undefined) {
     const own = mediaType(req.headers.get('content-type'));
@@ -94,16 +114,26 @@ function choose(req: Request, byType: ReadonlyMap<string, Format>): string {
   throw new HTTPError(406, `The answer can be given only as ${types.join(' or ')}`);
 }
 
+function namedBy(req: Request, byType: ReadonlyMap<string, Format>): string | undefined {
+  const extension = /\.(\w{1,32})$/.exec(req.path.slice(-33))?.[1]?.toLowerCase();
+  return extension && writableTypes(byType).find((type) => byType.get(type)?.extension === extension);
+}
+
+function isReadable(format: Format | undefined): boolean {
+  return Boolean(format?.deserialize ?? format?.deserializeBytes);
+}
+
 async function read(req: Request, byType: ReadonlyMap<string, Format>): Promise<void> {
   const { exchange } = req;
   const type = mediaType(req.headers.get('content-type'));
   const format = byType.get(type);
-  if (req.data !== undefined && !format?.deserialize) return;
-  if ((await req.bytes()).length === 0) return;
-  if (!format?.deserialize) throw unsupported(req, readableTypes(byType));
-  const text = await req.text();
+  if (req.data !== undefined && !isReadable(format)) return;
+  const bytes = await req.bytes();
+  if (bytes.length === 0) return;
+  if (!isReadable(format)) throw unsupported(req, readableTypes(byType));
+  const text = format?.deserializeBytes ? undefined : await req.text();
   try {
-    exchange.body.data = await format.deserialize(text);
+    exchange.body.data = await (text === undefined ? format?.deserializeBytes?.(bytes) : format?.deserialize?.(text));
   } catch (cause) {
     throw isHTTPError(cause)
       ? cause

@@ -11,16 +11,22 @@ export interface Format {
   serialize?(value: unknown): string | Uint8Array | Promise<string | Uint8Array>;
   /** Gets the body as text. What it throws becomes a 400. */
   deserialize?(text: string): unknown;
+  /** In place of `deserialize`, for a body that is not text. */
+  deserializeBytes?(bytes: Uint8Array): unknown;
 }
 
 /** A modifier, and the `formats` option of `resource`. */
 export interface Formats extends Modifier {
+  /** An error page that sends the problem document in the format asked for. @example error(negotiated.errorPage); */
+  readonly errorPage: (req: Request, error: HTTPError) => unknown;
   /** @internal */
   readonly byType: ReadonlyMap<string, Format>;
   /** @internal Picks the reply's format and reads the body if asked to. */
   negotiate(req: Request, reads: boolean): Promise<void> | undefined;
   /** @internal Puts what the handler has returned in the format that was picked. */
-  render(req: Request, value: unknown): Promise<unknown>;
+  render(req: Request, value: unknown): unknown;
+  /** @internal The same, for a value that is data even if it is a string or `null`. */
+  serialize(req: Request, value: unknown): unknown;
 }
 
 const SHORT: Record<string, string> = {

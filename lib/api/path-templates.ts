@@ -4,6 +4,7 @@ export interface PathParameter {
   name: string;
   /** What it must match, anchored. */
   pattern: string;
+  term: Term;
 }
 
 export type PathTemplate = (string | PathParameter)[];
@@ -38,7 +39,7 @@ export function templatesOf(term: Term): PathTemplate[] {
     case 'group': {
       const inner = groupsOf(term.parts[0]).length > 0 ? templatesOf(term.parts[0]) : [];
       const pattern = `^(?:${term.raw.replace(/^\((?:\?<[^>]*>)?|\)$/g, '')})$`;
-      return inner.length > 0 ? inner : [[{ name: term.name ?? `p${term.index + 1}`, pattern }]];
+      return inner.length > 0 ? inner : [[{ name: term.name ?? `p${term.index + 1}`, pattern, term }]];
     }
     case 'reference':
     case 'opaque':

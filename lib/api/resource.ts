@@ -7,6 +7,7 @@ import type { Request } from '../request/request.js';
 import { contractOf } from './contract.js';
 import { extensionsOf, formats as makeFormats, useFormats } from './formats.js';
 import type { Formats } from './negotiation.js';
+import { refuseModifiers } from './stray.js';
 import { checkUsed, type Requirements, sourceOf } from './template.js';
 
 /** An action gets the ids in the path: those of its parents, and then its own. */
@@ -56,7 +57,9 @@ export function resource<Extra extends string = never>(
   collection: string,
   controller: Controller<NoInfer<Extra>>,
   options: ResourceOptions<Extra> = {},
+  ...more: never[]
 ): Resource {
+  refuseModifiers('resource()', options, more);
   if (![member, collection].every((name) => typeof name === 'string' && /^[^\s/:*{}]+$/.test(name))) {
     throw new TypeError(
       `resource() takes the names of a member and its collection, such as 'note', 'notes'; got ${member}, ${collection}`,

@@ -4,10 +4,10 @@ import { modifier } from '../app/modifier.js';
 import { app as moduleApp } from '../app/module-app.js';
 import { isJsonType, mediaType } from '../http/charset.js';
 import { BadRequest } from '../http/errors.js';
-import { json } from '../request/content.js';
 import type { Request } from '../request/request.js';
 import { type Contract, contractOf } from './contract.js';
 import { unsupported } from './negotiation.js';
+import { refuseModifiers } from './stray.js';
 import { escaped } from './template.js';
 
 export interface ServiceOptions {
@@ -25,8 +25,13 @@ export interface ServiceOptions {
  */
 export function services<Endpoints extends Record<string, (data: never, req: Request) => unknown>>(
   endpoints: Endpoints,
-  { prefix = '', requireBody = false, app = moduleApp }: ServiceOptions = {},
+  options: ServiceOptions = {},
+  ...more: never[]
 ): Endpoints {
+  refuseModifiers('services()', options, more);
+  const { prefix = '', requireBody = false, app = moduleApp } = options;
+  if (Object.keys(endpoints).length === 0 && ![Object.prototype, null].includes(Object.getPrototypeOf(endpoints)))
+    throw new TypeError('services() does not serve the methods of a class. Name each: services({ sum: Sums.sum })');
   const admit: Contract['admit'] = async (req) => {
     if (req.data === undefined && (await req.bytes()).length === 0) {
       if (requireBody) throw new BadRequest('The body is empty: send JSON');
@@ -34,17 +39,15 @@ export function services<Endpoints extends Record<string, (data: never, req: Req
   };
   for (const [name, work] of Object.entries(endpoints)) {
     if (typeof work !== 'function') throw new TypeError(`The service ${name} is not a function`);
-    const handler = async (req: Request): Promise<unknown> => {
-      // What a function declares of its data is taken on trust, unless `clean` has checked it.
-      const result = await work.call(endpoints, req.data as never, req);
-      return result instanceof Error ? result : json(result);
-    };
+    // What a function declares of its data is taken on trust, unless `clean` has checked it.
+    const handler = (req: Request): unknown => work.call(endpoints, req.data as never, req);
     const path = [...prefix.split('/'), name].filter(Boolean).join('/');
     const settings = modifier({
       name: 'services()',
       apply(traits) {
         traits.name ??= path.replaceAll('/', '_');
         contractOf(traits).admit = admit;
+        contractOf(traits).requiresBody = requireBody;
       },
     });
     app.post(`^${escaped(path)}$`, settings, standIn(handler, endpoints, name));

@@ -17,6 +17,8 @@ export type Guard<Value = unknown> = Modifier & {
 export interface GuardOptions {
   /** What messages and `dewberry routes` call it. */
   name?: string;
+  /** An OpenAPI Security Scheme, such as `{ type: 'http', scheme: 'bearer' }`, for each route behind it. */
+  scheme?: { readonly type: string; readonly [member: string]: unknown };
 }
 
 type Falsy = false | 0 | 0n | '' | null | undefined;
@@ -44,7 +46,8 @@ export function guard<Result>(
       'guard() takes a check, and gives the modifier: const signedIn = guard((req) => req.session.user)',
     );
   const run = check as (req: Request, ...captures: unknown[]) => unknown; // A group that took no part is `undefined`.
-  const gate: Gate = {
+  const gate: Gate & Pick<GuardOptions, 'scheme'> = {
+    scheme: options.scheme,
     name: options.name ?? check.name,
     origin: {},
     admit(req, captures) {

@@ -1,3 +1,6 @@
+import type { HTTPError } from '../http/errors.js';
+import type { Html } from '../http/html.js';
+import type { Content } from '../request/content.js';
 import { type DecoratedClass, decoratedClass, decoratedHandler } from './decorated.js';
 import { layersAt, ledger } from './layers.js';
 import { shielded, shieldMethod } from './shield.js';
@@ -6,11 +9,12 @@ import type { AnyHandler, Effect, Gate } from './traits.js';
 declare const TYPES: unique symbol;
 
 /**
- * What may stand between a pattern and its handler. `Data` is the type that it gives `req.data`. A generic function
+ * What may stand between a pattern and its handler. `Data` is the type that it gives `req.data`, and `Result`
+ * what it has the handler return. A generic function
  * must return an intersection with this: tsc puts off a call that returns an interface until the handler is typed.
  */
-export interface Argument<Data = unknown> {
-  readonly [TYPES]?: { data: Data };
+export interface Argument<Data = unknown, Result = unknown> {
+  readonly [TYPES]?: { data: Data; result: Result };
 }
 
 /** The opposite. To tsc, a modifier would otherwise do as a handler that has no captures. */
@@ -26,6 +30,16 @@ export type DataOf<Arguments> = [Arguments] extends [never]
     : Arguments extends readonly [...infer Rest, infer Last]
       ? DataOf<[Last]> & DataOf<Rest>
       : unknown;
+
+/** A result, or something that is an answer of its own, now or later. */
+export type Giving<Result> = Outcome<Result> | PromiseLike<Outcome<Result>>;
+type Outcome<Result> = Result | HTTPError | Response | Content | Html;
+
+/** What a handler may return after these arguments: any of the results that they declare, if they declare one. */
+export type ResultOf<Arguments extends readonly unknown[]> = [Declared<Arguments[number]>] extends [never]
+  ? unknown
+  : Giving<Declared<Arguments[number]>>;
+type Declared<One> = One extends Argument<unknown, infer Result> ? (unknown extends Result ? never : Result) : never;
 
 /** By its prototype, which a class with a private constructor has too, and a handler that is yet to be typed has not. */
 export type AnyClass = { readonly prototype: object };

@@ -2,7 +2,7 @@ import type { HTTPError } from '../http/errors.js';
 import type { Request } from '../request/request.js';
 import type { Captures } from '../routing/captures.js';
 import type { PatternSource } from '../routing/pattern.js';
-import type { Argument, DataOf, NoArgument } from './modifier.js';
+import type { Argument, DataOf, NoArgument, ResultOf } from './modifier.js';
 
 /** A function that answers a request. `Args` are the pattern's captures. */
 export type Handler<Args extends readonly unknown[] = string[], Data = unknown> = (
@@ -11,28 +11,31 @@ export type Handler<Args extends readonly unknown[] = string[], Data = unknown> 
 ) => unknown;
 
 /** A method may declare the `Request<Data>` that a `@clean` gives it, of which the route's decorator knows nothing. */
-type Method<Args extends readonly unknown[], Data> = Handler<Args, unknown extends Data ? never : Data>;
+type Method<Args extends readonly unknown[], Data, Result> = (
+  req: Request<unknown extends Data ? never : Data>,
+  ...args: Args
+) => Result;
 
 /** Registers a handler, as a decorator of either kind or as a call, and gives the same handler back. */
-export interface Decorator<Args extends readonly unknown[], Data = unknown> {
-  <Declared extends Method<Args, Data>>(method: Declared, context: ClassMethodDecoratorContext): Declared;
-  <Declared extends Method<Args, Data>>(
+export interface Decorator<Args extends readonly unknown[], Data = unknown, Result = unknown> {
+  <Declared extends Method<Args, Data, Result>>(method: Declared, context: ClassMethodDecoratorContext): Declared;
+  <Declared extends Method<Args, Data, Result>>(
     target: object,
     key: string | symbol,
     descriptor: TypedPropertyDescriptor<Declared>,
   ): void;
-  <Given extends Handler<Args, Data>>(handler: Given): Given;
+  <Given extends (req: Request<Data>, ...args: Args) => Result>(handler: Given): Given;
 }
 
 /** A handler as the last argument. */
-interface Last<Args extends readonly unknown[], Data = unknown> extends NoArgument {
-  (req: Request<Data>, ...args: Args): unknown;
+interface Last<Args extends readonly unknown[], Data = unknown, Result = unknown> extends NoArgument {
+  (req: Request<Data>, ...args: Args): Result;
 }
 
 /** Modifiers, and then the handler that they give their types to. */
 type Ending<Modifiers extends Argument[], Args extends readonly unknown[]> = [
   ...modifiers: Modifiers,
-  handler: Last<Args, DataOf<Modifiers>>,
+  handler: Last<Args, DataOf<Modifiers>, ResultOf<Modifiers>>,
 ];
 
 /** `get`, `post` and their like. */
@@ -46,7 +49,7 @@ export interface Verb {
   <const Source extends PatternSource, Modifiers extends Argument[]>(
     pattern: Source,
     ...modifiers: Modifiers
-  ): Decorator<Captures<Source>, DataOf<Modifiers>>;
+  ): Decorator<Captures<Source>, DataOf<Modifiers>, ResultOf<Modifiers>>;
 }
 
 type Methods = string | readonly string[];
@@ -67,7 +70,7 @@ export interface AnyVerb {
     methods: Methods,
     pattern: Source,
     ...modifiers: Modifiers
-  ): Decorator<Captures<Source>, DataOf<Modifiers>>;
+  ): Decorator<Captures<Source>, DataOf<Modifiers>, ResultOf<Modifiers>>;
 }
 
 type Page = Handler<[error: HTTPError]>;

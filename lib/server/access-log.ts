@@ -16,7 +16,7 @@ type Format = (exchange: Exchange, outcome: Finish, output: Output) => string;
 
 const FORMATS: Record<string, Format> = {
   combined(exchange, { status, bytes, ms }) {
-    const request = escaped(`${exchange.method} ${urlOf(exchange)} ${exchange.protocol()}`);
+    const request = escaped(`${exchange.wireMethod} ${urlOf(exchange)} ${exchange.protocol()}`);
     const client = `"${escaped(refererOf(exchange) ?? '-')}" "${escaped(exchange.header('user-agent') ?? '-')}"`;
     return `${escaped(exchange.client.ip) || '-'} - - [${clockAt(Date.now() - ms).apache}] "${request}" ${status} ${bytes || '-'} ${client} ${ms.toFixed(3)} ${exchange.id}`;
   },

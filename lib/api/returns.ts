@@ -1,0 +1,40 @@
+import { type AnyClass, type Argument, type Giving, type Modifier, modifier } from '../app/modifier.js';
+import { checkStatus } from '../http/errors.js';
+import { contractOf } from './contract.js';
+import { checkSchema, type Schema } from './schema.js';
+
+type Returning<Result> = (...args: never[]) => Giving<Result>;
+
+/** A modifier that also holds a handler to a return type. */
+export type Returns<Result> = Argument<unknown, Result> & {
+  <Handler extends Returning<Result>>(handler: Handler, context?: ClassMethodDecoratorContext): Handler;
+  <Class extends AnyClass>(target: Class & NoHandler<Class>, context?: ClassDecoratorContext): Class;
+  <Method extends Returning<Result>>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method>,
+  ): void;
+};
+
+/** Every function has a prototype, and one that returns the wrong thing must not pass for a class. */
+type NoHandler<Class> = Class extends (...args: never[]) => unknown ? never : unknown;
+
+// biome-ignore lint/suspicious/noConfusingVoidType: a handler with no `return` gives void
+type Nothing = void | undefined | null;
+
+type Failure<Status extends number> = `${Status}` extends `${4 | 5}${string}` ? Status : never;
+
+/**
+ * Declares what a handler answers with: for OpenAPI, for the compiler, and under `app.debug` for each value.
+ * @example get('^notes/(\\d+)$', returns(Note), (req, id) => notes.get(id) ?? new NotFound());
+ */
+export function returns<Status extends number>(schema: Schema | null, status: Status & Failure<Status>): Modifier;
+export function returns<Output>(schema: Schema<unknown, Output>, status?: number): Returns<Output>;
+export function returns(schema: null, status?: number): Returns<Nothing>;
+export function returns(schema: Schema | null, status?: number): unknown {
+  if (schema !== null) checkSchema(schema, 'returns()');
+  if (status !== undefined) checkStatus(status);
+  if (schema && (status === 204 || status === 205 || status === 304))
+    throw new TypeError(`A ${status} has no body: write returns(null, ${status})`);
+  return modifier({ name: 'returns()', apply: (traits) => void contractOf(traits).results.push({ schema, status }) });
+}
