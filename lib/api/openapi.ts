@@ -41,7 +41,7 @@ export function openapi(app: App, options: OpenApiInfo = {}): Json {
   const { title = 'API', version = '0.0.0', description, merge = {} } = options;
   const paths: Record<string, Json> = {};
   const components = new Components();
-  components.add('Problem', PROBLEM);
+  components.schemas.Problem = structuredClone(PROBLEM);
   if (options.errors) checkSchema(options.errors, 'The errors option of openapi()');
   const errors = options.errors && components.add('Error', jsonSchemaOf(options.errors, 'output') ?? {});
   const unlisted: string[] = [];

@@ -7,7 +7,10 @@ type Returning<Result> = (...args: never[]) => Giving<Result>;
 
 /** A modifier that also holds a handler to a return type. */
 export type Returns<Result> = Argument<unknown, Result> & {
-  <Handler extends Returning<Result>>(handler: Handler, context?: ClassMethodDecoratorContext): Handler;
+  <Args extends readonly unknown[], Given extends Giving<Result>>(
+    handler: (...args: Args) => Given,
+  ): (...args: Args) => Given;
+  <Method extends Returning<Result>>(method: Method, context: ClassMethodDecoratorContext): Method;
   <Class extends AnyClass>(target: Class & NoHandler<Class>, context?: ClassDecoratorContext): Class;
   <Method extends Returning<Result>>(
     target: object,
@@ -28,7 +31,10 @@ type Failure<Status extends number> = `${Status}` extends `${4 | 5}${string}` ? 
  * Declares what a handler answers with: for OpenAPI, for the compiler, and under `app.debug` for each value.
  * @example get('^notes/(\\d+)$', returns(Note), (req, id) => notes.get(id) ?? new NotFound());
  */
-export function returns<Status extends number>(schema: Schema | null, status: Status & Failure<Status>): Modifier;
+export function returns<Status extends number>(
+  schema: Schema | null,
+  status: Status & Failure<Status>,
+): Argument & Modifier;
 export function returns<Output>(schema: Schema<unknown, Output>, status?: number): Returns<Output>;
 export function returns(schema: null, status?: number): Returns<Nothing>;
 export function returns(schema: Schema | null, status?: number): unknown {

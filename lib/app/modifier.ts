@@ -37,8 +37,12 @@ type Outcome<Result> = Result | HTTPError | Response | Content | Html;
 
 /** What a handler may return after these arguments: any of the results that they declare, if they declare one. */
 export type ResultOf<Arguments extends readonly unknown[]> = [Declared<Arguments[number]>] extends [never]
-  ? unknown
+  ? Anything
   : Giving<Declared<Arguments[number]>>;
+/** Equals `unknown`. tsc types a handler's result before it knows the modifiers, and keeps literals only where it sees some. */
+// biome-ignore lint/suspicious/noConfusingVoidType: a handler with no `return` gives void
+type Anything = Literal | PromiseLike<Literal> | NonNullable<unknown> | null | undefined | void;
+type Literal = '' | 0 | true | Literal[] | { [name: string]: Literal };
 type Declared<One> = One extends Argument<unknown, infer Result> ? (unknown extends Result ? never : Result) : never;
 
 /** By its prototype, which a class with a private constructor has too, and a handler that is yet to be typed has not. */

@@ -8,6 +8,8 @@ const Note = z.object({ id: z.number(), kind: z.enum(['a', 'b']) });
 post('^(a)$', clean(Note), returns(Note), (req, a) => (same<typeof a, string>(true) ? req.data : new NotFound()));
 get('^$', returns(Note), async () => ({ id: 1, kind: 'a' }));
 get('^$', returns(Note), returns(null, 204), () => (Math.random() ? { id: 1, kind: 'b' } : undefined));
+get('^$', returns(z.array(Note)), (req) => [{ id: req.path.length, kind: 'a' }]);
+get('^$', clean(Note), (req): unknown => req.data);
 get('^$', returns(null, 204), () => {});
 get('^$', returns(Note, 404), () => 'anything');
 get(
