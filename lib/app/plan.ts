@@ -18,8 +18,13 @@ export interface Plan extends Matched {
 /** Errs toward finding one: `/?`, `(?:/|$)`, `(|/)` and so on. */
 const OPTIONAL_SLASH = /\/[)\]]*(?:[?*|]|\{0)|\|\\?\/|\/[^)]*\)[?*]/;
 
-export function planOf({ traits, run }: Action, pattern: Pattern, appLimits: Limits): Plan {
+export function planOf(
+  { traits, run, method }: Action & { method: string },
+  pattern: Pattern,
+  appLimits: Limits,
+): Plan {
   return {
+    info: Object.freeze({ method, pattern: pattern.source, name: traits.name }),
     source: pattern.source,
     groups: pattern.names,
     isApi: traits.terms !== undefined,

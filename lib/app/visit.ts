@@ -3,8 +3,9 @@ import { overLimit } from '../http/limits.js';
 import { decodePath, withoutLeadingSlashes } from '../http/path.js';
 import type { Exchange, Scope } from '../request/exchange.js';
 import type { UrlArgument, UrlTarget } from '../request/request.js';
+import type { RequestLog } from '../request/request-log.js';
 import { Budget } from '../routing/budget.js';
-import { logFailure } from './log.js';
+import { type Logger, logFailure, logLine } from './log.js';
 import type { Plan } from './plan.js';
 import type { Found, Registry } from './registry.js';
 import type { Traits } from './traits.js';
@@ -93,10 +94,18 @@ export class Visit implements Scope {
     return urlFor(this.chain, target, values);
   }
 
-  report(what: string, failure: unknown): void {
+  /** A mounted app that has no logger of its own uses that of the app around it. */
+  get logger(): Logger {
     const { logger } = this.registry;
-    if (this.parent && logger === console) this.parent.report(what, failure);
-    else logFailure(logger, this.exchange.request, what, failure);
+    return this.parent && logger === console ? this.parent.logger : logger;
+  }
+
+  report(what: string, failure: unknown): void {
+    logFailure(this.logger, this.exchange.request, what, failure);
+  }
+
+  log(level: keyof RequestLog, parts: unknown[]): void {
+    logLine(this.logger, this.exchange.id, level, parts);
   }
 
   /** Runs work with the request seen from this app, and then from where it was. */

@@ -11,6 +11,7 @@ import type { Client } from './client.js';
 import { type Env, placeOf } from './env.js';
 import { type Finish, Request, type UrlArgument, type UrlTarget } from './request.js';
 import { requestId } from './request-id.js';
+import type { MatchedRoute, RequestLog } from './request-log.js';
 import type { ResponseDraft } from './response.js';
 
 /** The app that has the request now, and the request as that app sees it. */
@@ -24,10 +25,12 @@ export interface Scope {
   follow(): void;
   urlFor(target: UrlTarget, values: UrlArgument[]): string;
   report(what: string, failure: unknown): void;
+  log(level: keyof RequestLog, parts: unknown[]): void;
 }
 
 /** What a request keeps of the route that matched. */
 export interface Matched {
+  readonly info: MatchedRoute;
   readonly source: string;
   /** Each group's name, or `undefined` if it has none. */
   readonly groups: readonly (string | undefined)[];

@@ -7,6 +7,7 @@ import { quote } from '../http/quote.js';
 import { HOST } from './client.js';
 import { type Env, envOf } from './env.js';
 import type { Exchange } from './exchange.js';
+import type { MatchedRoute, RequestLog } from './request-log.js';
 import { ResponseDraft } from './response.js';
 
 /**
@@ -156,6 +157,23 @@ export class Request<Data = unknown> {
     const groups: Record<string, string | undefined> = Object.create(null);
     for (const [index, name] of route?.groups.entries() ?? []) if (name) groups[name] ??= captures[index];
     return groups;
+  }
+
+  /** The route that has matched, or `undefined` if none has yet. */
+  get route(): MatchedRoute | undefined {
+    return this.exchange.route?.info;
+  }
+
+  /**
+   * Writes to the logger of the app that has the request, with the request's id.
+   * @example req.log.info('Saved', { title });
+   */
+  get log(): RequestLog {
+    const at =
+      (level: keyof RequestLog) =>
+      (...parts: unknown[]): void =>
+        this.exchange.scope.log(level, parts);
+    return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
   }
 
   get state(): State {

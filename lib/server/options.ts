@@ -6,6 +6,7 @@ import { opt } from '../config/opt.js';
 import type { Option } from '../config/option.js';
 import { isError } from '../config/problems.js';
 import { resolve } from '../config/resolution.js';
+import { LOG_LEVELS } from './log-level.js';
 import type { Output } from './output.js';
 import { prefixOf } from './proxy.js';
 import { parseTrust, type Trust } from './trust.js';
@@ -50,6 +51,7 @@ export const DECLARATION = {
     default: 'combined',
     help: 'The format of the access log.',
   }),
+  logLevel: opt.string({ choices: LOG_LEVELS, help: "The least that the app's logger is given." }),
   requestId: opt.boolean({ default: true, help: 'Send X-Request-Id with each response.' }),
   requestContext: opt.boolean({ default: false, help: 'Make currentRequest() work.' }),
   metricsPort: opt.port({ help: 'A port for /metrics, /livez and /readyz.' }),
