@@ -19,6 +19,7 @@ export type { Reply } from '../http/reply.js';
 export { type Content, json, sized } from '../request/content.js';
 export type { Env } from '../request/env.js';
 export { type Finish, type Native, Request, type State } from '../request/request.js';
+export type { MatchedRoute, RequestLog } from '../request/request-log.js';
 export type { CookieOptions } from '../request/response.js';
 export type { Captures } from '../routing/captures.js';
 export { unsafe } from '../routing/pattern.js';

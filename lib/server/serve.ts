@@ -5,6 +5,7 @@ import { COMMAND, type Command } from '../config/config.js';
 import { pause } from '../tasks/delay.js';
 import { removeStale, urlOf } from './address.js';
 import { isSecure, type Service, startInstance } from './instance.js';
+import { atLevel } from './log-level.js';
 import { WORKER_PORT } from './messages.js';
 import type { Metrics } from './metrics.js';
 import { type ServeOptions, type ServerSettings, settingsOf } from './options.js';
@@ -49,7 +50,7 @@ export async function serve(app: App, options: ServeOptions = {}): Promise<Serve
   if (workerPort !== undefined) return serveAsWorker(app, options, Number(workerPort));
   const settings = settingsOf(options);
   if (hasWorkers) throw new Error('A program with workers can call serve() only once, as each worker runs all of it');
-  app.logger = settings.logger ?? app.logger;
+  app.logger = atLevel(settings.logger ?? app.logger, settings.logLevel);
   const { host, socket, metricsPort, metricsHost = socket ? '127.0.0.1' : host } = settings;
 
   let service: Service | undefined;
@@ -128,7 +129,7 @@ async function serveAsWorker(app: App, options: ServeOptions, port: number): Pro
   delete process.env[WORKER_PORT];
   hasWorkers = true;
   const settings = { ...(await (async () => settingsOf(options))().catch(refuse)), port };
-  app.logger = settings.logger ?? app.logger;
+  app.logger = atLevel(settings.logger ?? app.logger, settings.logLevel);
   const { stats, close } = await startWorker(app, settings, async (began) => {
     await closeProviders(undefined, settings, began);
     await afterClose(app, settings);

@@ -10,15 +10,15 @@ import { ROOT } from '../support/programs.js';
 const NAMES = {
   app: [
     'AppError BadRequest Forbidden HTTPError NotFound Redirect Request Unauthorized app before connect createApp del error get guard header html json limits named patch post put raw route sized status timeout unread unsafe use',
-    'App AppOptions Captures Content CookieOptions Env FetchContext Finish Guard GuardOptions HTTPErrorOptions Handler HeaderMap Html Limits Logger Middleware Modifier Native Param Params Problem Reply RouteInfo State',
+    'App AppOptions Captures Content CookieOptions Env FetchContext Finish Guard GuardOptions HTTPErrorOptions Handler HeaderMap Html Limits Logger MatchedRoute Middleware Modifier Native Param Params Problem Reply RequestLog RouteInfo State',
   ],
   site: [
     'cors csrf events file files flash flashes methodOverride sessions',
     'CorsOptions CsrfOptions EventsOptions FileOptions FilesOptions ServerEvent Session SessionOptions',
   ],
   api: [
-    'ValidationError accepts clean expects formats language openapi resource services template',
-    'Cleaner Controller Format Formats Issue OpenApiInfo Resource ResourceOptions Schema ServiceOptions',
+    'ValidationError accepts clean expects formats language openapi resource returns services template',
+    'CleanOptions Cleaner Controller Format Formats Issue OpenApiInfo Resource ResourceOptions Returns Schema ServiceOptions',
   ],
   client: ['NetworkError ResponseError request service', 'Client Jsonified RequestOptions'],
   bus: [
