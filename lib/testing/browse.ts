@@ -1,0 +1,68 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { AddressInfo, Socket } from 'node:net';
+import { type BrowseOptions, Tab } from './tab.js';
+
+type Open = (path: string, options?: BrowseOptions) => Promise<Response>;
+
+/** One visitor. For two users, make two. */
+export interface Browser {
+  /** Where the app is served, such as `http://127.0.0.1:41234`. */
+  readonly url: string;
+  /** The cookies that are kept now, by name, as they were set. */
+  readonly cookies: Readonly<Record<string, string>>;
+  readonly get: Open;
+  readonly head: Open;
+  /** @example await browser.post('/login', { form: { name: 'Ann' } }); */
+  readonly post: Open;
+  readonly put: Open;
+  readonly patch: Open;
+  readonly del: Open;
+  /** Stops the server, and cuts any response that is still open. */
+  close(): Promise<void>;
+  [Symbol.asyncDispose](): Promise<void>;
+}
+
+/**
+ * Serves an app, or any Node listener, on a loopback port, and gives a client that keeps cookies and follows redirects.
+ * @example const browser = await browse(app);
+ */
+export async function browse(app: (req: IncomingMessage, res: ServerResponse) => unknown): Promise<Browser> {
+  if (typeof app !== 'function')
+    throw new TypeError(`browse() takes an app or a Node listener, as in browse(app); got ${typeof app}`);
+  const server = createServer(app);
+  const upgrade: unknown = Reflect.get(app, 'upgrade');
+  if (typeof upgrade === 'function') server.on('upgrade', (...args) => upgrade(...args));
+  const sockets = new Set<Socket>();
+  server.on('connection', (socket) => sockets.add(socket.on('close', () => sockets.delete(socket))));
+  // Unreferenced, so that a test which fails before its close() still ends.
+  await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+
+  const { port } = server.address() as AddressInfo;
+  const tab = new Tab(port);
+  const verb =
+    (method: string): Open =>
+    async (path, options) => {
+      if (!server.listening) throw new Error('This browser is closed: call browse(app) for another');
+      return tab.open(method, path, options);
+    };
+  const close = (): Promise<void> =>
+    new Promise((resolve) => {
+      server.close(() => resolve());
+      for (const socket of sockets) socket.destroy();
+    });
+  return {
+    url: `http://127.0.0.1:${port}`,
+    get cookies() {
+      return Object.fromEntries(tab.jar.live().map(({ name, value }) => [name, value]));
+    },
+    get: verb('GET'),
+    head: verb('HEAD'),
+    post: verb('POST'),
+    put: verb('PUT'),
+    patch: verb('PATCH'),
+    del: verb('DELETE'),
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}
