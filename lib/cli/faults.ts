@@ -9,6 +9,9 @@ export class Failure extends Error {}
 /** The command line is wrong. The exit code is 2. */
 export class Misuse extends Failure {}
 
+/** A mistake in the user's code that one line explains. `dev` waits for it to be mended. */
+export class CodeFault extends Failure {}
+
 /** Prints what ended a command, and gives the exit code. Only a fault in the user's own code keeps its stack. */
 export function report(failure: unknown): number {
   const lead = painted(process.stderr, 31, 'dewberry:');

@@ -1,12 +1,12 @@
-import { spawnSync } from 'node:child_process';
-import { statSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { App } from '../app/app.js';
 import { MODULE_APPS } from '../app/module-app.js';
 import { COMMAND, type Command, type Config } from '../config/config.js';
 import { Failure, Misuse } from './faults.js';
+import { explained } from './syntax-errors.js';
+import { enableTypeScript, TYPESCRIPT } from './typescript.js';
 
 export interface Loaded {
   file: string | undefined;
@@ -40,7 +40,7 @@ export async function load(file: string | undefined, argv: string[]): Promise<Lo
   Reflect.set(globalThis, COMMAND, command);
   if (file === undefined) return { file, argv, exports: {}, config: undefined };
   const path = resolve(needModule(file, ''));
-  if (/\.(?:[cm]?ts|[jt]sx)$/.test(path)) await import(tsxFor(path));
+  if (TYPESCRIPT.test(path)) await enableTypeScript(realpathSync(path));
   let servesItself = false;
   const intercepted = new Promise((resolve) => {
     command.intercept = (app) => {
@@ -65,7 +65,7 @@ export async function load(file: string | undefined, argv: string[]): Promise<Lo
     if (failure.name === 'ConfigError')
       return { file, argv, exports: {}, config: command.loaded.at(-1), halted: failure };
     if (/^Cannot find (?:package|module) /.test(failure.message)) throw new Failure(failure.message.split('\n')[0]);
-    throw failure instanceof SyntaxError ? located(failure, path) : failure;
+    throw explained(failure, realpathSync(path));
   } finally {
     command.intercept = undefined;
   }
@@ -101,25 +101,4 @@ export function appOf({ file, exports, halted }: Loaded): App {
 
 function isApp(value: unknown): value is App {
   return typeof value === 'function' && 'registry' in value;
-}
-
-/** The project's own tsx, or else one installed beside this command. */
-function tsxFor(path: string): string {
-  for (const from of [path, import.meta.url]) {
-    try {
-      return pathToFileURL(createRequire(from).resolve('tsx')).href;
-    } catch {
-      // The next place may have it.
-    }
-  }
-  throw new Failure('TypeScript needs tsx: run npm install tsx');
-}
-
-/** A syntax error that `import()` gives does not say where it is. Node's checker does, for the module itself. */
-function located(failure: SyntaxError, path: string): Error {
-  const { stderr, status } = /js$/.test(path)
-    ? spawnSync(process.execPath, ['--check', path], { encoding: 'utf8' })
-    : { stderr: '', status: 0 };
-  if (status !== 0) failure.message += ` (${stderr.split('\n')[0]})`;
-  return status === 0 ? failure : Object.assign(failure, { stack: stderr.replace(/\n+ {4}at .*/s, '') });
 }

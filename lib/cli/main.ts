@@ -8,6 +8,7 @@ import { Misuse, report } from './faults.js';
 type Command = { run(args: string[]): Promise<number | undefined> };
 
 const COMMANDS: Record<string, () => Promise<Command>> = {
+  init: () => import('./commands/init.js'),
   serve: () => import('./commands/serve.js'),
   dev: () => import('./commands/dev.js'),
   routes: () => import('./commands/routes.js'),
@@ -17,6 +18,7 @@ const COMMANDS: Record<string, () => Promise<Command>> = {
 
 const HELP = `Usage: dewberry <command> [options]
 
+  init [folder]     Start a project: an app, a test and npm scripts
   serve <module>    Serve an app
   dev <module>      Serve it with debug pages, and restart when a file changes
   routes <module>   List its routes, or show which one a path reaches

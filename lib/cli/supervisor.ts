@@ -1,8 +1,9 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
-import { dirname, relative, resolve } from 'node:path';
+import { relative } from 'node:path';
 import { printable } from '../app/log.js';
-import { watchTree } from './watcher.js';
+import { inheritedEnv } from './env-file.js';
+import { watchProject } from './watch-list.js';
 
 /** Marks the process that runs the app. It holds `host port` once there is one, so that open pages find the next. */
 export const LAST_ADDRESS = '_DEWBERRY_DEV_ADDRESS';
@@ -14,14 +15,14 @@ export interface FromApp {
   imported: string[];
 }
 
-const SOURCE = /\.(?:[cm]?[jt]sx?|css|html|conf|ini)$|(?:^|[\\/])(?:package|tsconfig)\.json$/;
 /** An editor's save is several events. */
 const SETTLE_MS = 80;
 const KILL_MS = 2000;
 
 /** Runs this same command in a child process, and again after each change. Resolves when it is time to exit. */
-export function supervise(file: string): Promise<number> {
+export function supervise(file: string, extras: string[]): Promise<number> {
   return new Promise((finish) => {
+    const env = inheritedEnv();
     let child: ChildProcess | undefined;
     let address = '';
     const imported = new Set<string>();
@@ -30,7 +31,7 @@ export function supervise(file: string): Promise<number> {
 
     const launch = (): void => {
       const own = fork(process.argv[1] ?? '', process.argv.slice(2), {
-        env: { ...process.env, [LAST_ADDRESS]: address },
+        env: { ...env, [LAST_ADDRESS]: address },
       });
       child = own;
       own.on('message', (message: FromApp | undefined) => {
@@ -54,9 +55,7 @@ export function supervise(file: string): Promise<number> {
       clearTimeout(stuck);
     };
 
-    const root = relative('.', file).startsWith('..') ? dirname(resolve(file)) : resolve('.');
-    watchTree(root, (path) => {
-      if (!SOURCE.test(path) && !imported.has(path)) return;
+    watchProject(file, extras, imported, (path) => {
       clearTimeout(timer);
       timer = setTimeout(() => {
         console.log(`Restarting, as ${printable(relative('.', path))} has changed`);

@@ -1,15 +1,14 @@
 import { type FSWatcher, lstatSync, readdirSync, watch } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 
 const MAX_FOLDERS = 2000;
 
 /**
- * Tells of each file that changes under a folder, leaving out `node_modules` and hidden names. Node's own recursive
+ * Tells of each file that changes under a folder, leaving out `node_modules` and hidden folders. Node's own recursive
  * watch cannot leave them out, and on Linux loses a file that an editor replaces.
  */
 export function watchTree(root: string, changed: (path: string) => void): void {
   const watchers = new Map<string, FSWatcher>();
-  const isSkipped = (name: string): boolean => name.startsWith('.') || name === 'node_modules';
 
   const add = (top: string): void => {
     const queue = [top];
@@ -20,28 +19,43 @@ export function watchTree(root: string, changed: (path: string) => void): void {
         console.error(`dewberry: only ${MAX_FOLDERS} folders are watched, and ${folder} is not among them`);
         return;
       }
-      try {
-        watchers.set(
-          folder,
-          watch(folder, (event, name) => name && !isSkipped(name) && notice(join(folder, name), event)).on(
-            'error',
-            () => {},
-          ),
-        );
-        for (const entry of readdirSync(folder, { withFileTypes: true })) {
-          if (entry.isDirectory() && !isSkipped(entry.name)) queue.push(join(folder, entry.name));
-        }
-      } catch (failure) {
-        if (Object(failure).code !== 'ENOENT')
-          console.error(`dewberry: ${folder} is not watched: ${Object(failure).message}`);
-      }
+      const watcher = watchFolder(folder, notice);
+      if (!watcher) continue;
+      watchers.set(folder, watcher);
+      queue.push(...foldersIn(folder));
     }
   };
   const notice = (path: string, event: string): void => {
-    if (event === 'rename' && isFolder(path)) add(path);
-    else changed(path);
+    if (event !== 'rename' || !isFolder(path)) changed(path);
+    else if (!isSkipped(basename(path))) add(path);
   };
   add(root);
+}
+
+/** Tells of each change in one folder, and not below it. */
+export function watchFolder(folder: string, changed: (path: string, event: string) => void): FSWatcher | undefined {
+  try {
+    return watch(folder, (event, name) => name && changed(join(folder, name), event)).on('error', () => {});
+  } catch (failure) {
+    if (Object(failure).code !== 'ENOENT')
+      console.error(`dewberry: ${folder} is not watched: ${Object(failure).message}`);
+    return undefined;
+  }
+}
+
+function foldersIn(folder: string): string[] {
+  try {
+    const entries = readdirSync(folder, { withFileTypes: true });
+    return entries
+      .filter((entry) => entry.isDirectory() && !isSkipped(entry.name))
+      .map(({ name }) => join(folder, name));
+  } catch {
+    return []; // It has gone again.
+  }
+}
+
+function isSkipped(name: string): boolean {
+  return name.startsWith('.') || name === 'node_modules';
 }
 
 function isFolder(path: string): boolean {

@@ -52,7 +52,7 @@ test('the command, from the packed package', async (t) => {
 
   await t.test('has help and a version', async () => {
     assert.deepEqual(await dewberry(['--version']), { code: 0, stdout: `${MANIFEST.version}\n`, stderr: '' });
-    for (const name of ['', 'serve', 'dev', 'routes', 'call', 'config']) {
+    for (const name of ['', 'init', 'serve', 'dev', 'routes', 'call', 'config']) {
       const { code, stdout } = await dewberry([name, '--help'].filter(Boolean));
       assert.deepEqual([code, stdout.startsWith(`Usage: dewberry ${name}`)], [0, true]);
     }

@@ -2,7 +2,8 @@ import { createRequire } from 'node:module';
 import { type App, createApp } from '../../app/app.js';
 import { accessLog } from '../../server/access-log.js';
 import { allowedHosts } from '../allowed-hosts.js';
-import { Failure, Misuse, report, takeFlag } from '../faults.js';
+import { noteUnloadedEnv } from '../env-file.js';
+import { CodeFault, Failure, Misuse, report, takeFlag } from '../faults.js';
 import { liveReload } from '../live-reload.js';
 import { appToServe, load, needModule, splitModule } from '../loading.js';
 import { AllSettings } from '../settings.js';
@@ -16,15 +17,17 @@ Serves on loopback with debug pages and a request log. When a file changes it re
 It runs one process with no metrics port; the other options are those of serve.
 
   --allow-host <name>   Answer under this name too, and not only as localhost; .example.com covers subdomains
+  --watch <path>        Restart for this file, folder or glob too, such as '*.md'; may be repeated
 `;
 
 export async function run(args: string[]): Promise<number | undefined> {
   if (args.includes('--help')) return printHelp(USAGE, args);
   const [hosts, rest] = takeFlag(args, '--allow-host');
-  const [given, argv] = splitModule(rest);
+  const [extras, others] = takeFlag(rest, '--watch');
+  const [given, argv] = splitModule(others);
   const last = process.env[LAST_ADDRESS];
   delete process.env[LAST_ADDRESS];
-  if (last === undefined || !process.send) return supervise(needModule(given, 'dev'));
+  if (last === undefined || !process.send) return supervise(needModule(given, 'dev'), extras);
 
   process.on('disconnect', () => process.exit());
   const [lastHost, lastPort] = last.split(' ');
@@ -37,12 +40,13 @@ export async function run(args: string[]): Promise<number | undefined> {
     app = appToServe(loaded);
   } catch (failure) {
     // What is wrong with the first start, short of a fault in the code, is for the command line to mend.
-    if (failure instanceof Failure && !last) throw failure;
+    if (failure instanceof Failure && !(failure instanceof CodeFault) && !last) throw failure;
     report(failure);
     app = createApp({ logger: { ...console, error: () => {} } });
     app.route('*', '', () => Promise.reject(failure));
   }
 
+  if (!last) noteUnloadedEnv();
   const options = settings.serverOptions();
   const isLoopback = /^(?:localhost|127(?:\.\d+){3}|::1)$/.test(options.host ?? '');
   if (!isLoopback && argv.some((arg) => /^--host(?:=|$)/.test(arg))) {

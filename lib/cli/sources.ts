@@ -1,0 +1,83 @@
+import { readFileSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+
+export interface Import {
+  specifier: string;
+  /** The project's file that it names, if there is one. */
+  file: string | undefined;
+  /** It binds names, and the module mentions none of them again. */
+  isUnused: boolean;
+}
+
+export interface Source {
+  file: string;
+  /** The text with its comments, strings and template text blanked, and its lines where they were. */
+  code: string;
+  /** Those that are not marked `type`. */
+  imports: Import[];
+}
+
+const TOKEN = /\/\/.*|\/\*[\s\S]*?\*\/|'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"|\\.|[`{}]/g;
+const TEMPLATE_TEXT = /(?:[^`\\$]+|\\[\s\S]|\$(?!\{))*(`|\$\{)?/y;
+const IMPORT =
+  /(?<![.\w$])(import|export|require)\b\s*(?:((?:(?!\bimport\b)[^'"`;()=]){1,2000}?)\bfrom\s*|\(\s*)?(['"]) *\3/dg;
+const WORD = /[\p{ID_Continue}$]+/gu;
+const ENDINGS = ['', '.ts', '.tsx', '.js', '.jsx', '/index.ts', '/index.tsx', '/index.js'];
+
+/**
+ * A module and the project's files that it reaches by relative imports. They are skimmed and not parsed, as they may
+ * not compile, and the command has no TypeScript parser. So what is found may guide it, but must not refuse a program.
+ */
+export function sourcesOf(entry: string): Source[] {
+  const files = new Set([entry]);
+  const sources: Source[] = [];
+  for (const file of files) {
+    const text = readFileSync(file, 'utf8');
+    const code = codeOf(text);
+    const words = new Set(code.replace(IMPORT, '').match(WORD));
+    const imports = [...code.matchAll(IMPORT)].flatMap(({ 0: whole, 1: keyword, 2: clause = '', index, indices }) => {
+      if (/^type\s+[^\s,]/.test(clause)) return [];
+      const specifier = text.slice(indices?.[3]?.[1], index + whole.length - 1);
+      const names = clause.replace(/\btype\s+[^\s,}][^,}]*|[^\s,{]+\s+as\s/g, '').match(WORD) ?? [];
+      const isUnused = keyword === 'import' && names.length > 0 && !names.some((name) => words.has(name));
+      return { specifier, file: fileOf(specifier, file), isUnused };
+    });
+    sources.push({ file, code, imports });
+    for (const each of imports) if (each.file && /\.[cm]?[jt]sx?$/.test(each.file)) files.add(each.file);
+  }
+  return sources;
+}
+
+function codeOf(text: string): string {
+  const blank = (part: string): string => part.replace(/[^\n]/g, ' ');
+  const opened: string[] = [];
+  let code = '';
+  for (TOKEN.lastIndex = 0; ; TOKEN.lastIndex = code.length) {
+    const { 0: token, index } = TOKEN.exec(text) ?? { index: text.length };
+    code += text.slice(code.length, index);
+    if (token === undefined) return code;
+    if (token === '{') opened.push(token);
+    if (token === '`' || (token === '}' && opened.pop() === '${')) {
+      TEMPLATE_TEXT.lastIndex = index + 1;
+      const [part = '', end] = TEMPLATE_TEXT.exec(text) ?? [];
+      if (end === '${') opened.push(end);
+      code += blank(token + part);
+    } else if (/^['"]/.test(token)) code += token[0] + blank(token.slice(2)) + token[0];
+    else code += token.length > 1 ? blank(token) : token;
+  }
+}
+
+function fileOf(specifier: string, from: string): string | undefined {
+  if (!specifier.startsWith('.')) return undefined;
+  const path = resolve(dirname(from), specifier);
+  const typed = path.replace(/\.([cm]?)js(x?)$/, '.$1ts$2');
+  return [typed, `${typed}x`, ...ENDINGS.map((ending) => path + ending)].find(isFile);
+}
+
+function isFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,75 @@
+const APP = `import { existsSync } from 'node:fs';
+import { error, get, html, type Request } from 'dewberry';
+
+if (existsSync('.env')) process.loadEnvFile();
+
+export class Site {
+  @get('^$')
+  static home(req: Request) {
+    return html\`<h1>It works</h1><a href="\${req.urlFor(Site.hello, 'world')}">Say hello</a>\`;
+  }
+
+  @get('^hello/([^/]+)/?$')
+  static hello(req: Request, name: string) {
+    return html\`Hello, \${name}!\`;
+  }
+
+  @error(404)
+  static missing(req: Request) {
+    return html\`\${req.fullpath} was not found.\`;
+  }
+}
+`;
+
+const GREETS = `test('greets by name', async (t) => {
+  const browser = await browse(app);
+  t.after(browser.close);
+  const response = await browser.get('/hello/Ann');
+  assert.equal(await response.text(), 'Hello, Ann!');
+});
+`;
+
+const ANSWERS = `test('has routes, and answers at / without a server error', async (t) => {
+  const browser = await browse(app);
+  t.after(browser.close);
+  assert.notEqual(app.routes.length, 0);
+  const { status } = await browser.get('/');
+  assert.ok(status < 500, \`got \${status}\`);
+});
+`;
+
+/** The files of a new project, by name. `ownApp` is the text of an `app.ts` that is there already. */
+export function starterFiles(isModule: boolean, ownApp: string | undefined): Record<string, string> {
+  const imports = /^export default /m.test(ownApp ?? '')
+    ? `import { browse } from 'dewberry/testing';\nimport app from './app.js';`
+    : `import { app } from 'dewberry';\nimport { browse } from 'dewberry/testing';\nimport './app.js';`;
+  return {
+    'app.ts': APP,
+    'app.test.ts': `import assert from 'node:assert/strict';
+import { test } from 'node:test';
+${imports}
+
+${ownApp === undefined ? GREETS : ANSWERS}`,
+    // Under nodenext, verbatimModuleSyntax forbids import statements in a CommonJS package.
+    'tsconfig.json': `{
+  "compilerOptions": {
+    "target": "es2023",
+    "module": "${isModule ? 'nodenext' : 'preserve'}",
+    "types": ["node"],
+    "strict": true,
+    "verbatimModuleSyntax": true,
+    "skipLibCheck": true,
+    "noEmit": true
+  }
+}
+`,
+    '.gitignore': 'node_modules/\n.env\n',
+  };
+}
+
+export const SCRIPTS = {
+  dev: 'dewberry dev app.ts',
+  start: 'dewberry serve app.ts',
+  check: 'tsc',
+  test: 'node --import tsx --test *.test.ts',
+};
