@@ -37,7 +37,7 @@ ${LISTEN}`;
 test('the packed package, installed outside the checkout', async (t) => {
   const base = folder(t);
   const tarball = await pack(base);
-  const cwd = write(await project(join(base, 'user'), tarball, locked('@types/node')), BERRY);
+  const cwd = write(await project(join(base, 'user'), tarball, locked('@types/node'), locked('tsx')), BERRY);
 
   await t.test('passes publint', async () => {
     assert.match(await succeed(bin('publint'), ['--strict', tarball]), /All good/);
@@ -51,6 +51,32 @@ test('the packed package, installed outside the checkout', async (t) => {
     const entries = Object.keys(MANIFEST.exports).map((entry) => entry.replace('.', 'dewberry'));
     const script = `console.log(${JSON.stringify(entries)}.every((entry) => Object.keys(require(entry)).length > 0))`;
     assert.equal(await succeed(process.execPath, ['--input-type=commonjs', '-e', script], { cwd }), 'true\n');
+  });
+
+  await t.test('has a default export whose debug works under import and require', async (t) => {
+    const site = `berry.debug = true;
+      berry.get('^bug$', () => { throw new Error('shown'); });
+      const server = berry.app.listen(0, '127.0.0.1', () => console.log('http://127.0.0.1:' + Object(server.address()).port));`;
+    const required = `const berry = require('dewberry'); ${site}`;
+    const imported = `import berry from 'dewberry'; ${site}`;
+    write(cwd, { 'imported.mjs': imported, 'required.cjs': required, 'typed.cts': imported, 'typed.mts': imported });
+    await succeed(
+      bin('tsc'),
+      ['--ignoreConfig', '--strict', '--module', 'nodenext', '--types', 'node', 'typed.cts', 'typed.mts'],
+      { cwd },
+    );
+    write(cwd, { 'common/package.json': '{}', 'common/typed.ts': imported });
+    const tsx = ['--import', 'tsx'];
+    for (const args of [
+      ['imported.mjs'],
+      ['required.cjs'],
+      ['typed.cjs'],
+      [...tsx, 'required.cjs'],
+      [...tsx, 'common/typed.ts'],
+    ]) {
+      const { port } = await start(t, process.execPath, args, { cwd });
+      assert.match(await textOf(client(port)('/bug')), /Error: shown/, args.join(' '));
+    }
   });
 
   for (const experimentalDecorators of [false, true]) {

@@ -1,0 +1,30 @@
+import { connect } from '../hosts/connect.js';
+import { AppError, BadRequest, Forbidden, HTTPError, NotFound, Redirect, Unauthorized } from '../http/errors.js';
+import { html, raw } from '../http/html.js';
+import { json, sized } from '../request/content.js';
+import { Request } from '../request/request.js';
+import { unsafe } from '../routing/pattern.js';
+import { createApp } from './app.js';
+import { guard } from './guard.js';
+import { header, limits, named, status, timeout, unread } from './modifiers.js';
+import { app, before, del, error, get, patch, post, put, route, use } from './module-app.js';
+
+/**
+ * The module as one object, as berry has it. It is also what `require` gives, and so holds every named export.
+ * @example dewberry.debug = true;
+ */
+export const dewberry = {
+  ...{ app, createApp, get, post, put, patch, del, route, error, before, use, connect, unsafe, Request },
+  ...{ guard, header, limits, named, status, timeout, unread, html, raw, json, sized },
+  ...{ HTTPError, AppError, BadRequest, Forbidden, NotFound, Redirect, Unauthorized },
+  /** The same as `app.debug`. */
+  get debug(): boolean {
+    return app.debug;
+  },
+  set debug(on: boolean) {
+    app.debug = on;
+  },
+};
+
+// For `require('dewberry').default`, and for a compiler that turns an import into that.
+Object.defineProperty(dewberry, 'default', { value: dewberry });
