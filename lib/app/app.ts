@@ -1,4 +1,4 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { type FetchContext, FetchExchange } from '../hosts/fetch.js';
 import { NodeExchange, type NodeRequest, type NodeResponse } from '../hosts/node.js';
 import { checkStatus } from '../http/errors.js';
@@ -10,6 +10,7 @@ import type { Declaration } from './action.js';
 import { declare, leadingModifiers } from './decorators.js';
 import { dispatch } from './dispatch.js';
 import { Coverage, Hook } from './hooks.js';
+import { listen } from './listen.js';
 import type { Logger } from './log.js';
 import { effectOf } from './modifier.js';
 import { mount } from './mounts.js';
@@ -53,6 +54,8 @@ export interface App {
   register<Instance extends object>(instance: Instance): Instance;
   /** @example app.urlFor(Site.hello, 'Ann', { lang: 'fr' }); // '/hello/Ann?lang=fr' */
   urlFor(target: UrlTarget, ...values: UrlArgument[]): string;
+  /** Takes the arguments of Node's `server.listen`, and gives the server. @example app.listen(8000); */
+  readonly listen: Server['listen'];
   /** For Fetch hosts. @example Bun.serve({ fetch: app.fetch }); */
   fetch(request: Request, context?: FetchContext | object): Promise<Response>;
   /** For tests. @example const response = await app.request('/hello/Ann'); */
@@ -144,6 +147,7 @@ export function createApp(options: AppOptions = {}): App {
       return instance;
     },
     urlFor: (target: UrlTarget, ...values: UrlArgument[]): string => urlFor([{ registry, mount: '' }], target, values),
+    listen: (...args: unknown[]): Server => listen(listener, args),
     fetch,
     async request(path: string | URL, init?: RequestInit): Promise<Response> {
       const url = /^https?:\/\//.test(String(path)) ? path : `http://localhost/${String(path).replace(/^\//, '')}`;

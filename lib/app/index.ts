@@ -24,6 +24,7 @@ export type { CookieOptions } from '../request/response.js';
 export type { Captures } from '../routing/captures.js';
 export { unsafe } from '../routing/pattern.js';
 export { type App, type AppOptions, createApp } from './app.js';
+export { dewberry as default } from './default-export.js';
 export { type Guard, type GuardOptions, guard } from './guard.js';
 export type { Logger } from './log.js';
 export type { Modifier } from './modifier.js';
@@ -32,3 +33,8 @@ export { app, before, del, error, get, patch, post, put, route, use } from './mo
 export type { Middleware } from './registry.js';
 export type { RouteInfo } from './urls.js';
 export type { Handler } from './verbs.js';
+
+// Node's `require` gives this in place of the namespace, on which `debug` could not be set.
+
+/** @internal */
+export { dewberry as 'module.exports' } from './default-export.js';

@@ -9,7 +9,7 @@ import { ROOT } from '../support/programs.js';
 /** Released names. One may be added here, and none taken away. */
 const NAMES = {
   app: [
-    'AppError BadRequest Forbidden HTTPError NotFound Redirect Request Unauthorized app before connect createApp del error get guard header html json limits named patch post put raw route sized status timeout unread unsafe use',
+    'AppError BadRequest Forbidden HTTPError NotFound Redirect Request Unauthorized app before connect createApp default del error get guard header html json limits module.exports named patch post put raw route sized status timeout unread unsafe use',
     'App AppOptions Captures Content CookieOptions Env FetchContext Finish Guard GuardOptions HTTPErrorOptions Handler HeaderMap Html Limits Logger MatchedRoute Middleware Modifier Native Param Params Problem Reply RequestLog RouteInfo State',
   ],
   site: [
@@ -34,6 +34,7 @@ const NAMES = {
     'ConfigError defineConfig opt',
     'Change Config ConfigProblem Declaration Option OptionSpec Settings Sources',
   ],
+  testing: ['browse', 'BrowseOptions Browser FormFields'],
 };
 
 const CORE = ['routing', 'http', 'body', 'request', 'hosts', 'app'];
@@ -48,6 +49,7 @@ const MAY_IMPORT = {
   api: CORE,
   tasks: [],
   config: [],
+  testing: [],
   client: ['tasks', 'http/errors.js'],
   bus: ['app/index.js', 'client', 'tasks'],
   server: [...CORE, 'config', 'tasks', 'bus'],
@@ -80,7 +82,7 @@ test('each entry exports its released values and types, and nothing else', async
       values,
     );
     const written = [...source(`${folder}/index.ts`).matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) =>
-      list.match(/\w+/g),
+      list.replace(/\w+ as |'/g, '').match(/[\w.]+/g),
     );
     assert.equal(
       written
