@@ -6,10 +6,13 @@ import type { Middleware } from '../app/registry.js';
  */
 export function methodOverride(): Middleware {
   return (req, next) => {
-    const asked =
-      req.method === 'POST' && req.query ? new URLSearchParams(req.query).getAll('_method').at(-1) : undefined;
+    if (req.method !== 'POST') return next();
+    const asked = new URLSearchParams(req.query).getAll('_method').at(-1);
     // Never into a safe method, which csrf() would let by.
     if (asked && /^(?:PUT|PATCH|DELETE)$/i.test(asked)) req.method = asked.toUpperCase();
-    return next();
+    return next().then(() => {
+      if (asked === undefined && Object(req.data)._method !== undefined)
+        req.log.warn("methodOverride() reads _method from the form's action, and not from a field: add ?_method=...");
+    });
   };
 }

@@ -45,7 +45,7 @@ test('messages that are long or never read do not overfill the session', async (
   assert.deepEqual(logs, []);
 });
 
-onBothHosts('methodOverride turns only a POST, and only into PUT, PATCH or DELETE', async ({ app, ask }) => {
+onBothHosts('methodOverride turns only a POST, and only into PUT, PATCH or DELETE', async ({ app, ask, logs }) => {
   app.use(methodOverride());
   app.use(csrf());
   resource('note', 'notes', { update: (req, id) => [req.method, id, req.param('title')] }, { app });
@@ -57,4 +57,7 @@ onBothHosts('methodOverride turns only a POST, and only into PUT, PATCH or DELET
   assert.equal(await textOf(ask('/?_method=DELETE')), 'GET GET');
   assert.equal(await textOf(ask('/?_method=DELETE', { method: 'PUT' })), 'PUT PUT');
   assert.equal(await statusOf(ask('/?_method=PUT', asForm('', { 'sec-fetch-site': 'cross-site' }))), 403);
+  assert.deepEqual(logs, []);
+  assert.equal(await textOf(ask('/', asForm('_method=DELETE'))), 'POST POST');
+  assert.match(logs.join(), /reads _method from the form's action/);
 });
