@@ -25,6 +25,9 @@ export interface Service {
   close(): Promise<void>;
 }
 
+/** How long a busy server gathers lines of its access log. */
+const LOG_GAP_MS = 20;
+
 const STARTED = channel('dewberry.request.start');
 const FINISHED = channel('dewberry.request.finish');
 
@@ -37,7 +40,9 @@ export async function startInstance(
   const server = await createServer(settings);
   const traffic = new Traffic();
   const log =
-    settings.accessLog === undefined ? undefined : openAccessLog(settings.accessLog, settings.accessLogFormat);
+    settings.accessLog === undefined
+      ? undefined
+      : openAccessLog(settings.accessLog, settings.accessLogFormat, LOG_GAP_MS);
   const { trustProxy, urlScheme, urlPrefix, requestId, requestContext, maxConnections, grace } = settings;
   const forward = trustProxy || urlScheme || urlPrefix ? forwarder(trustProxy ?? 0, settings) : undefined;
   const idle = new IdleClock(Math.min(settings.keepAliveTimeout / 4 || 1000, 1000));

@@ -6,13 +6,56 @@ export interface Output {
   isTTY?: boolean;
 }
 
-/** A file that is appended to once a turn of the event loop, in whole lines, so that processes can share it. */
+/** A batch of this many characters is written at once, however young. */
+const MAX_BATCH = 65_536;
+
+const unflushed = new Set<Batches>();
+let isExitWatched = false;
+
+/** Gathers whole lines and writes them together, as one write for each costs more than a small request. */
+export class Batches implements Output {
+  readonly #to: Output;
+  readonly #gap: number;
+  #pending = '';
+  #flushed = Number.NEGATIVE_INFINITY;
+
+  /** A line goes out in this turn of the event loop, unless the last batch went less than `gap` ms ago. */
+  constructor(to: Output, gap: number) {
+    this.#to = to;
+    this.#gap = gap;
+    if (!isExitWatched) process.on('exit', flushAll);
+    isExitWatched = true;
+  }
+
+  write(text: string): void {
+    if (this.#pending === '') {
+      const wait = this.#flushed + this.#gap - performance.now();
+      if (wait > 0) setTimeout(() => this.flush(), wait).unref();
+      else setImmediate(() => this.flush());
+      unflushed.add(this);
+    }
+    this.#pending += text;
+    if (this.#pending.length >= MAX_BATCH) this.flush();
+  }
+
+  flush(): void {
+    const text = this.#pending;
+    if (text === '') return;
+    this.#pending = '';
+    this.#flushed = performance.now();
+    unflushed.delete(this);
+    this.#to.write(text);
+  }
+}
+
+function flushAll(): void {
+  for (const batches of unflushed) batches.flush();
+}
+
+/** A file that is appended to in whole lines, so that processes can share it. */
 export class LogFile implements Output {
-  static readonly #unflushed = new Set<LogFile>();
-  static #watching = false;
   readonly #path: string;
   #descriptor: number | undefined;
-  #pending = '';
   #failing = false;
 
   constructor(path: string) {
@@ -22,29 +65,11 @@ export class LogFile implements Output {
     } catch (failure) {
       throw new Error(`Cannot open the log file: ${Object(failure).message}`);
     }
-    if (!LogFile.#watching) process.on('exit', LogFile.#flushAll);
-    LogFile.#watching = true;
   }
 
   write(text: string): void {
-    if (LogFile.#unflushed.size === 0) setImmediate(LogFile.#flushAll);
-    if (this.#pending === '') LogFile.#unflushed.add(this);
-    this.#pending += text;
-  }
-
-  close(): void {
-    this.#flush();
-    if (this.#descriptor !== undefined) closeSync(this.#descriptor);
-    this.#descriptor = undefined;
-  }
-
-  static #flushAll(): void {
-    for (const file of LogFile.#unflushed) file.#flush();
-  }
-
-  #flush(): void {
     try {
-      if (this.#pending) writeFileSync(this.#descriptor ?? this.#path, this.#pending, { flag: 'a' });
+      writeFileSync(this.#descriptor ?? this.#path, text, { flag: 'a' });
       this.#failing = false;
     } catch (failure) {
       // A full disk must not stop the site, nor be reported once a request.
@@ -52,8 +77,11 @@ export class LogFile implements Output {
         console.error(`dewberry: lines are being lost from ${this.#path}: ${Object(failure).message}`);
       this.#failing = true;
     }
-    this.#pending = '';
-    LogFile.#unflushed.delete(this);
+  }
+
+  close(): void {
+    if (this.#descriptor !== undefined) closeSync(this.#descriptor);
+    this.#descriptor = undefined;
   }
 }
 

@@ -14,11 +14,11 @@ get('^notes/(\\\\d+)$', (req, id) => {
 });
 `;
 
-test('docs/debug-page.png', async (t) => {
+test('examples/debug-page.png', async (t) => {
   const page = await browserPage(t);
   const cwd = linkedProject(t, { 'app.ts': APP });
   const { url } = await start(t, process.execPath, [join(ROOT, 'dist/cli/main.js'), 'dev', 'app.ts'], { cwd });
   await page.setViewportSize({ width: 860, height: 560 });
   await page.goto(`${url}/notes/2`);
-  await page.screenshot({ path: join(ROOT, 'docs/debug-page.png') });
+  await page.screenshot({ path: join(ROOT, 'examples/debug-page.png') });
 });
