@@ -10,9 +10,12 @@ export interface Source {
 /** A streamed reply body of any kind, which can be stopped even while it is waiting for its next chunk. */
 export class Chunks implements AsyncIterable<Uint8Array> {
   readonly #source: Source;
-  #first: { done?: boolean; value?: unknown } | undefined;
+  /** What `peek` has read. It has no bytes if the source was empty. */
+  #first: { isText: boolean; bytes: Uint8Array | undefined } | undefined;
   #over = false;
   #begun = false;
+  /** The first half of a surrogate pair, whose second is in the next chunk. */
+  #half = '';
 
   constructor(stream: AsyncIterable<unknown>) {
     this.#source = sourceOf(stream);
@@ -20,11 +23,14 @@ export class Chunks implements AsyncIterable<Uint8Array> {
 
   /** Waits for the first chunk without using it up, so that a source that fails at once can still get an error page. */
   async peek(): Promise<{ isText: boolean; bytes: Uint8Array }> {
-    this.#first ??= await this.#source.next();
-    const { done, value } = this.#first;
-    const bytes = done ? undefined : (bytesOf(value) ?? textBytes(value));
-    if (bytes) this.#first = { value: bytes };
-    return { isText: typeof value === 'string' || isHtml(value), bytes: bytes ?? new Uint8Array() };
+    if (!this.#first) {
+      const { done, value } = await this.#source.next();
+      this.#first = {
+        isText: typeof value === 'string' || isHtml(value),
+        bytes: done ? undefined : this.#encode(value),
+      };
+    }
+    return { isText: this.#first.isText, bytes: this.#first.bytes ?? new Uint8Array() };
   }
 
   /** Whether some of it has been sent, or it has been stopped. */
@@ -34,12 +40,26 @@ export class Chunks implements AsyncIterable<Uint8Array> {
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
     this.#begun = true;
+    const first = this.#first;
+    this.#first = undefined;
+    if (first && !first.bytes) this.#over = true;
+    if (first?.bytes && !this.#over) yield first.bytes;
     while (!this.#over) {
-      const { done, value } = this.#first ?? (await this.#source.next());
-      this.#first = undefined;
+      const { done, value } = await this.#source.next();
       if (done) this.#over = true;
-      else yield bytesOf(value) ?? textBytes(value);
+      if (!done || this.#half) yield this.#encode(done ? new Uint8Array() : value);
     }
+  }
+
+  #encode(value: unknown): Uint8Array {
+    const half = this.#half;
+    this.#half = '';
+    const bytes = bytesOf(value);
+    if (bytes) return half ? Buffer.concat([Buffer.from(half), bytes]) : bytes;
+    const text = half + textOf(value);
+    if ((text.charCodeAt(text.length - 1) & 0xfc00) !== 0xd800) return Buffer.from(text);
+    this.#half = text.slice(-1);
+    return Buffer.from(text.slice(0, -1));
   }
 
   async cancel(): Promise<void> {
@@ -63,8 +83,8 @@ export function bytesOf(value: unknown): Uint8Array | undefined {
   return types.isAnyArrayBuffer(value) ? new Uint8Array(value) : undefined;
 }
 
-function textBytes(value: unknown): Uint8Array {
-  if (typeof value === 'string' || isHtml(value)) return Buffer.from(value.toString());
+function textOf(value: unknown): string {
+  if (typeof value === 'string' || isHtml(value)) return value.toString();
   throw new TypeError(
     `A streamed reply is made of text or bytes; got a chunk of type ${typeof value}. To send JSON, gather the values in an array`,
   );

@@ -9,6 +9,9 @@ interface Foreign {
   message?: unknown;
   headers?: HeaderSource;
   content?: unknown;
+  name?: unknown;
+  code?: unknown;
+  httpCode?: unknown;
   isBoom?: unknown;
   output?: { statusCode?: unknown; headers?: HeaderSource; payload?: { message?: string } };
 }
@@ -34,6 +37,8 @@ export function fromConnect(failure: unknown, fallback?: number): unknown {
   if (isHTTPError(failure)) return failure;
   const { status, statusCode, expose, message, headers, isBoom }: Foreign = Object(failure);
   if (isBoom) return failure;
+  const refused = uploadStatus(Object(failure));
+  if (refused) return new HTTPError(refused, String(message), { cause: failure });
   const own = [status, statusCode].map(Number).find((code) => code >= 400 && code < 600);
   const code = own ?? fallback;
   if (!isRefusing(code)) return failure;
@@ -42,6 +47,17 @@ export function fromConnect(failure: unknown, fallback?: number): unknown {
     cause: failure,
     headers: own && typeof headers === 'object' ? headers : undefined,
   });
+}
+
+/** busboy, under multer and express-fileupload, tells a broken form by its message alone. */
+const BROKEN_FORM = /^(?:Unexpected end of form|Malformed part header|Multipart: Boundary not found)$/;
+
+/** The status of an upload parser's refusal, which has none where Express looks. `httpCode` is formidable's. */
+function uploadStatus({ name, code, httpCode, message, status, statusCode }: Foreign): number | undefined {
+  if (status !== undefined || statusCode !== undefined) return undefined;
+  if (name === 'MulterError') return /^LIMIT_(?!UNEXPECTED)/.test(String(code)) ? 413 : 400;
+  if (typeof code === 'number' && isRefusing(httpCode) && httpCode < 500) return httpCode;
+  return typeof message === 'string' && BROKEN_FORM.test(message) ? 400 : undefined;
 }
 
 /** Says how to mend a class that was meant to answer with a status, and is a crash. */

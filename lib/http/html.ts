@@ -25,7 +25,7 @@ export function isHtml(value: unknown): value is Html {
 }
 
 /**
- * A template that escapes what is put in it. Arrays are joined, other `html` is kept, and `null`, `undefined` and
+ * A template that escapes what is put in it. Arrays, Sets and iterators are joined, other `html` is kept, and `null`, `undefined` and
  * `false` leave nothing.
  * @example html`<ul>${names.map((name) => html`<li>${name}</li>`)}</ul>`
  */
@@ -54,9 +54,15 @@ function render(value: unknown): string {
     for (const item of value) text += render(item);
     return text;
   }
+  if (value instanceof Map) throw new TypeError('A Map was put in an html template: give its values() or keys()');
+  if (value instanceof Set || isIterator(value)) return render([...value]);
   if (value instanceof Promise) throw new TypeError('A promise was put in an html template: await it first');
   // A client can turn any param into a nested one, which has no prototype and so no toString.
   return render(typeof value === 'object' && !Object.getPrototypeOf(value) ? JSON.stringify(value) : String(value));
+}
+
+function isIterator(value: unknown): value is Iterable<unknown> {
+  return typeof value === 'object' && value !== null && Symbol.iterator in value && 'next' in value;
 }
 
 const SPECIAL = /[&<>"']/;

@@ -5,7 +5,7 @@ import { isHtml } from '../http/html.js';
 import { JSON_TYPE, stringifyJson } from '../http/json.js';
 import { HTML_TYPE, Reply } from '../http/reply.js';
 import type { Exchange } from './exchange.js';
-import { fromResponse } from './relay.js';
+import { fromIncoming, fromResponse, isIncoming, withTrueCoding } from './relay.js';
 
 export const BYTES_TYPE = 'application/octet-stream';
 
@@ -73,9 +73,25 @@ export function toReply(
   status: number | undefined,
   declared?: (name: string) => string | null | undefined,
 ): Reply | Promise<Reply> {
+  const reply = replyOf(exchange, value, status, declared);
+  const headers = exchange.draft?.earlyHeaders;
+  return headers && headers.find('content-encoding') >= 0 ? withTrueCoding(reply, headers) : reply;
+}
+
+function replyOf(
+  exchange: Exchange & { hasOwnAnswer?: boolean; res?: { headersSent: boolean } },
+  value: unknown,
+  status: number | undefined,
+  declared?: (name: string) => string | null | undefined,
+): Reply | Promise<Reply> {
   if (typeof value === 'string') return new Reply(status ?? 200, value, HTML_TYPE);
-  if (value === undefined || value === null)
+  if (value === undefined || value === null) {
+    if (exchange.hasOwnAnswer && !exchange.res?.headersSent)
+      throw new TypeError(
+        'The handler returned before its answer on req.native.res began. Return the stream or file(path), or await the answer',
+      );
     return new Reply(status ?? (exchange.method === 'HEAD' && declared?.('content-length') ? 200 : 204), null);
+  }
   if (isData(value)) return new Reply(status ?? 200, stringifyJson(value), JSON_TYPE);
   if (isHtml(value)) return new Reply(status ?? 200, value.toString(), HTML_TYPE);
   if (isContent(value)) return value.reply(exchange, status);
@@ -92,6 +108,7 @@ export function toReply(
     throw new TypeError('A JSX element cannot be sent as it is: return what renderToString() or the like makes of it');
   if (!stream) return new Reply(status ?? 200, bytesOf(value) ?? null, BYTES_TYPE);
   const chunks = streamed(exchange, stream);
+  if (isIncoming(value)) return fromIncoming(value, status, chunks);
   // An event stream may have nothing to say for hours, and its client is waiting for the headers.
   if (declared?.('content-type')?.startsWith('text/event-stream')) return new Reply(status ?? 200, chunks);
   return fromStream(chunks, status, isRendering(value));

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { bytesOf, type Chunks, streamOf } from '../http/chunks.js';
+import type { IncomingMessage } from 'node:http';
+import { bytesOf, Chunks, streamOf } from '../http/chunks.js';
 import { HeaderMap } from '../http/header-map.js';
 import { Reply } from '../http/reply.js';
 
@@ -26,8 +27,7 @@ export function fromResponse(
   headers.fill(new HeaderMap(Reflect.get(response.headers, 'raw')?.call(response.headers) ?? response.headers));
 
   const isFetched = Boolean(response.url);
-  if (isFetched || headers.has('keep-alive'))
-    for (const name of [...HOP_BY_HOP, ...(headers.get('connection')?.split(/\s*,\s*/) ?? [])]) headers.delete(name);
+  if (isFetched || headers.has('keep-alive')) dropHopByHop(headers);
   const withCoding = (isKept: boolean): Reply => {
     if (!isKept) for (const name of ['content-encoding', 'content-length']) headers.delete(name);
     if (!isFetched) return reply;
@@ -44,6 +44,54 @@ export function fromResponse(
   if (!chunks) return withCoding(true);
   // Nothing says whether zstd was undone, nor that a new Response was made around a fetched body. The bytes do.
   return chunks.peek().then(async ({ bytes }) => withCoding(await isCoded(bytes, coding.replace(/.*,\s*/, ''))));
+}
+
+/** What `http.get` gives. A server's request is of the same class, and has no status. */
+export function isIncoming(value: object): value is IncomingMessage & { statusCode: number } {
+  return 'rawHeaders' in value && 'statusCode' in value && typeof value.statusCode === 'number';
+}
+
+/** Node's client undoes no coding, so the upstream's headers are still true of the bytes. */
+export function fromIncoming(
+  incoming: IncomingMessage & { statusCode: number },
+  status: number | undefined,
+  chunks: Chunks,
+): Reply {
+  const reply = new Reply(
+    incoming.statusCode === 200 ? (status ?? 200) : incoming.statusCode,
+    chunks,
+    'application/octet-stream',
+  );
+  reply.headers.fill(new HeaderMap(incoming.headers));
+  dropHopByHop(reply.headers);
+  const length = Number(incoming.headers['content-length']);
+  if (length >= 0 && !incoming.readableEncoding && !incoming.readableDidRead) reply.length = length;
+  return reply;
+}
+
+function dropHopByHop(headers: HeaderMap): void {
+  for (const name of [...HOP_BY_HOP, ...(headers.get('connection')?.split(/\s*,\s*/) ?? [])]) headers.delete(name);
+}
+
+/** Takes a Content-Encoding off `declared` if the body is not in it, as when it was copied from a fetch that undid it. */
+export async function withTrueCoding(pending: Reply | Promise<Reply>, declared: HeaderMap): Promise<Reply> {
+  const reply = await pending;
+  const { body, status, type } = reply;
+  // A range starts anywhere, and a stream with no type of ours may have nothing to show for hours.
+  if (body === null || status === 206 || type === undefined) return reply;
+  const start =
+    body instanceof Chunks
+      ? (await body.peek()).bytes
+      : typeof body === 'string'
+        ? Buffer.from(body.slice(0, 512))
+        : bytesOf(body);
+  const coding =
+    declared
+      .get('content-encoding')
+      ?.toLowerCase()
+      .replace(/.*,\s*/, '') ?? '';
+  if (start && !(await isCoded(start, coding))) declared.delete('content-encoding');
+  return reply;
 }
 
 /** Whether a body that starts so can be in this coding. */
