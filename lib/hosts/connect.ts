@@ -2,33 +2,40 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { originForm } from '../http/path.js';
 import type { Reply } from '../http/reply.js';
 import type { Request } from '../request/request.js';
-import { lendMembers, reclaimMembers } from './express-members.js';
+import { isExpressApp, type LentRequest, type LentResponse, lendMembers, yieldMembers } from './express-members.js';
 import { handOver, type Listener, nodeExchange } from './handover.js';
 import type { NodeExchange } from './node.js';
+import { hiddenPrefix, spellPlainly } from './plain-target.js';
 
 /**
  * Lets `use` run Connect or Express middleware. It needs a Node host.
  * @example use(connect(helmet()));
  */
-export function connect<Req extends IncomingMessage, Res extends ServerResponse>(
+export function connect<Req extends IncomingMessage = LentRequest, Res extends ServerResponse = LentResponse>(
   middleware: (req: Req, res: Res, next: (failure?: unknown) => void) => unknown,
+): (req: Request, next: () => Promise<Reply>) => Promise<Reply>;
+export function connect(
+  middleware: Listener,
+  ...more: unknown[]
 ): (req: Request, next: () => Promise<Reply>) => Promise<Reply> {
+  // `list.map(connect)` passes an index.
+  if (more.length > 0 && typeof more[0] !== 'number')
+    throw new TypeError('connect() takes one middleware. Write use(connect(middleware)) for each');
   if (typeof middleware !== 'function')
     throw new TypeError(`connect() takes a (req, res, next) function; got ${typeof middleware}`);
   if (middleware.length === 4)
     throw new TypeError('connect() takes no (err, req, res, next) handler. To answer failures, use error()');
-  const isExpressApp = 'request' in middleware && 'response' in middleware;
   return async (request, next) => {
     const exchange = nodeExchange(request.exchange, 'connect() middleware');
-    if (isExpressApp) reclaimMembers(exchange);
-    else lendMembers(exchange);
     const follow = watchChanges(exchange);
+    const respell = spellPlainly(exchange);
+    if (isExpressApp(middleware)) yieldMembers(exchange, middleware);
+    else lendMembers(exchange);
     const onward = async (): Promise<Reply> => {
       follow();
       return next();
     };
-    // Middleware typed for Express's richer objects mostly uses only what has been lent.
-    return handOver(exchange, middleware as Listener, onward);
+    return handOver(exchange, middleware, onward, respell);
   };
 }
 
@@ -49,10 +56,9 @@ function watchChanges(exchange: NodeExchange): () => void {
   };
 }
 
-/** `req.url` keeps a `urlPrefix` that routes do not see, and a rewrite may keep it too. */
-function below({ rawPath }: NodeExchange, before: string, after: string): string {
-  const path = originForm(before).replace(/\?.*/s, '');
-  const prefix = path.slice(0, path.length - rawPath.length);
+/** A rewrite may keep the prefix that routes do not see. */
+function below(exchange: NodeExchange, before: string, after: string): string {
+  const prefix = hiddenPrefix(exchange, before);
   const target = originForm(after);
   return target.startsWith(prefix) && /^(?:[/?]|$)/.test(target.slice(prefix.length))
     ? target.slice(prefix.length)

@@ -1,5 +1,5 @@
 import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
-import { parse } from 'node:querystring';
+import { type ParsedUrlQuery, parse } from 'node:querystring';
 import { stringifySetCookie } from 'cookie';
 import { Redirect } from '../http/errors.js';
 import { JSON_TYPE, stringifyJson } from '../http/json.js';
@@ -11,6 +11,34 @@ import type { CookieOptions } from '../request/response.js';
 import type { NodeExchange } from './node.js';
 
 type Value = string | number | readonly string[];
+
+export interface LentRequest extends IncomingMessage {
+  originalUrl: string;
+  path: string;
+  query: ParsedUrlQuery;
+  ip: string;
+  protocol: string;
+  secure: boolean;
+  hostname: string;
+  get(name: string): string | undefined;
+  header(name: string): string | undefined;
+}
+
+export interface LentResponse extends ServerResponse {
+  locals: Record<string, unknown>;
+  status(status: number): this;
+  sendStatus(status: number): this;
+  send(body?: unknown): this;
+  json(body: unknown): this;
+  redirect(...args: [url: string] | [status: number, url: string]): void;
+  get(name: string): unknown;
+  set(name: string | Record<string, Value>, value?: Value): this;
+  header(name: string | Record<string, Value>, value?: Value): this;
+  append(name: string, value: Value): this;
+  vary(name: string): this;
+  cookie(name: string, value: unknown, options?: CookieOptions): this;
+  clearCookie(name: string, options?: CookieOptions): this;
+}
 
 /** The methods of Express's response that middleware refuses and redirects with. */
 const RESPONSE = {
@@ -112,13 +140,20 @@ export function lendMembers(exchange: NodeExchange): void {
   loans.set(exchange, { req: members, res: loan?.res ?? lend(res, RESPONSE), url: req.url, client });
 }
 
+export function isExpressApp(listener: object): boolean {
+  return 'request' in listener && 'response' in listener;
+}
+
 /** Express gives its own members by prototype, where the lent ones would hide them. */
-export function reclaimMembers(exchange: NodeExchange): void {
+export function yieldMembers(exchange: NodeExchange, listener: object): void {
   for (const side of ['req', 'res'] as const) {
     for (const [name, value] of Object.entries(loans.get(exchange)?.[side] ?? {}))
       if (Reflect.get(exchange[side], name) === value) Reflect.deleteProperty(exchange[side], name);
   }
   loans.delete(exchange);
+  // Express 4 parses no query if it sees Express 5's getter, which it then takes away with the prototype.
+  if ('lazyrouter' in listener && !Object.hasOwn(exchange.req, 'query'))
+    Object.defineProperty(exchange.req, 'query', { writable: true, configurable: true, enumerable: true });
 }
 
 /** Sets each member that is missing, or is still as it was lent, and gives those. */

@@ -5,6 +5,8 @@ import { HeaderMap } from '../http/header-map.js';
 import { Reply } from '../http/reply.js';
 import type { Exchange } from '../request/exchange.js';
 import type { NodeExchange } from './node.js';
+import { checkSpelling } from './plain-target.js';
+import { watchPiping } from './spent-body.js';
 
 /** Connect middleware, a Node listener or an Express app. */
 export type Listener<Req = IncomingMessage, Res = ServerResponse> = (
@@ -23,6 +25,9 @@ export function nodeExchange(exchange: Exchange, what: string): NodeExchange {
   }
   if (exchange.countedBelow) return exchange;
   const { req, res } = exchange;
+  checkSpelling(exchange);
+  // Koa starts each response as a 404, and middleware counts on Node's 200.
+  if (res.statusCode === 404 && !exchange.fallsThrough) res.statusCode = 200;
   exchange.direct(); // It is read from members that a router is about to change.
   req.originalUrl ??= req.url;
   if (!('res' in req)) Object.assign(req, { res });
@@ -76,8 +81,12 @@ export function handOver(
       if (state === 'running') resolve(new Reply(status, null));
     });
     const thrown = (failure: unknown): void => fail(failure || new Error(`${failure} was thrown`));
+    watchPiping(exchange, fail);
     try {
-      Promise.resolve(listener(req, res, next)).catch(thrown);
+      const result = listener(req, res, next);
+      if (typeof result === 'function' && listener.length < 3 && state === 'running' && !res.headersSent)
+        throw new TypeError(`This makes middleware, and is none itself. Call it: ${listener.name || 'factory'}()`);
+      Promise.resolve(result).catch(thrown);
     } catch (failure) {
       thrown(failure);
     }

@@ -2,8 +2,9 @@ import { BadRequest, Unmatched } from '../http/errors.js';
 import { withoutLeadingSlashes } from '../http/path.js';
 import type { Reply } from '../http/reply.js';
 import type { Request } from '../request/request.js';
-import { reclaimMembers } from './express-members.js';
+import { isExpressApp, lendMembers, yieldMembers } from './express-members.js';
 import { handOver, type Listener, nodeExchange } from './handover.js';
+import { watchReading } from './spent-body.js';
 
 /** Hands a request to a mounted listener as Express would: `req.url` loses the prefix, and `req.baseUrl` gains it. */
 export function runListener(request: Request, listener: Listener): Promise<Reply> {
@@ -16,7 +17,7 @@ export function runListener(request: Request, listener: Listener): Promise<Reply
   // One listener resolves these and another does not, so no hook could know where such a path leads.
   if (/(?:^|\/|%2f)\.\.?(?:\/|%2f|$)/i.test(request.path))
     throw new BadRequest('This path cannot hold . or .. as a segment');
-  reclaimMembers(exchange);
+  watchReading(exchange);
   const { req, res, rawPath, query, scope } = exchange;
   const { url, baseUrl } = req;
   const prototypes = [req, res].map(Object.getPrototypeOf);
@@ -27,7 +28,12 @@ export function runListener(request: Request, listener: Listener): Promise<Reply
   // To `new URL`, a backslash would be a slash.
   req.url = `/${rest.join('/').replaceAll('\\', '%5C')}${query && `?${query}`}`;
   req.baseUrl = exchange.client.prefix + scope.mount;
+  const inheritsQuery = 'query' in req && !Object.hasOwn(req, 'query');
+  // What takes no `next` is no middleware, and may be a wrapper around an Express app.
+  if (isExpressApp(listener) || listener.length < 3) yieldMembers(exchange, listener);
+  else lendMembers(exchange);
   const leave = (): void => {
+    if (inheritsQuery) Reflect.deleteProperty(req, 'query');
     Object.assign(req, { url, baseUrl });
     Object.setPrototypeOf(req, prototypes[0]);
     Object.setPrototypeOf(res, prototypes[1]);

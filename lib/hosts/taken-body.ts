@@ -3,13 +3,17 @@ import { FORM_TYPE } from '../body/body.js';
 import type { HostBody } from '../body/source.js';
 import { isJsonType, mediaType } from '../http/charset.js';
 import { bytesOf } from '../http/chunks.js';
+import { quote } from '../http/quote.js';
 import { type Field, multipartOf, type Uploaded, uploadsOf } from './taken-uploads.js';
 
 /** Where parsers leave a body. `_body` is how body-parser 1 tells its result from the `{}` that it always sets. */
-export type Parsed = IncomingMessage & Uploaded & { body?: unknown; rawBody?: unknown; _body?: boolean };
+export type Parsed = IncomingMessage &
+  Uploaded & { body?: unknown; rawBody?: unknown; fields?: unknown; _body?: boolean };
 
 const CURE =
   'Mount the app ahead of whatever reads it, or have that keep the bytes in req.rawBody. See "Bodies" in docs/hosts.md';
+
+const HOST_CURES = 'In Koa, set ctx.req.rawBody = ctx.request.rawBody. In Fastify, hand over in onRequest';
 
 /** The body, if the host or its middleware has read any of it. */
 export function takenBody(req: Parsed): HostBody | undefined {
@@ -30,9 +34,11 @@ export function takenBody(req: Parsed): HostBody | undefined {
     if (bytes) return { chunks: () => [bytes], coded: isCoded(req, bytes) };
     if (typeof rawBody === 'string') return fromText(req, rawBody);
     if (typeof body === 'string' && !isJsonString(req, body)) return fromText(req, body);
-    if ((body !== undefined || req.files) && !isPlaceholder(req)) return fromValue(req, body);
+    // express-formidable puts `fields` in place of a body, and keeps only the last of each name.
+    if ((body !== undefined || req.files) && !(req.fields && req.files) && !isPlaceholder(req))
+      return fromValue(req, body);
   }
-  throw new Error(`The host has read the request body and left nothing in req.body. ${CURE}`);
+  throw new Error(`The host has read the request body and left nothing in req.body. ${CURE}. ${HOST_CURES}`);
 }
 
 /** Whether an adapter has put a body on a request that declares none. */
@@ -94,17 +100,34 @@ function isPlaceholder(req: Parsed): boolean {
 
 function fromValue(req: Parsed, body: unknown): HostBody {
   const type = mediaType(req.headers['content-type']);
-  if (type === 'multipart/form-data') return multipartOf(fieldsOf(body ?? {}, ''), uploadsOf(req));
+  const isMultipart = type === 'multipart/form-data';
   const isForm = type === FORM_TYPE;
-  const text = isForm ? new URLSearchParams(fieldsOf(body, '')).toString() : JSON.stringify(body);
+  const fields = isForm || isMultipart ? fieldsOf(body ?? {}, '') : [];
+  const uploads = isMultipart ? uploadsOf(req) : [];
+  checkRows([...fields.map(([name]) => name), ...uploads.map(({ field }) => field)]);
+  if (isMultipart) return multipartOf(fields, uploads);
+  const text = isForm ? new URLSearchParams(fields).toString() : JSON.stringify(body);
   return { chunks: () => [Buffer.from(text)], type: isForm ? FORM_TYPE : 'application/json', differs: 'text' };
+}
+
+/** Only their order says which row each `rows[][key]` is in, and a parser that groups fields by name has lost it. */
+function checkRows(names: string[]): void {
+  const lists = new Map<string, { keys: Set<string>; count: number }>();
+  for (const name of names.filter((each) => each.includes('[]['))) {
+    const list = name.slice(0, name.indexOf('[]['));
+    const seen = lists.get(list) ?? { keys: new Set(), count: 0 };
+    lists.set(list, seen);
+    seen.keys.add(name);
+    if (++seen.count > seen.keys.size && seen.keys.size > 1)
+      throw new Error(`The host's parser has lost the order of the rows in ${quote(list)}. Number them. Or: ${CURE}`);
+  }
 }
 
 function fieldsOf(value: unknown, name: string): Field[] {
   if (typeof value !== 'object' || value === null) return [[name, String(value)]];
   const appends = Array.isArray(value) && value.every((item) => typeof item !== 'object');
   return Object.entries(value).flatMap(([key, item]) => {
-    if (appends) return fieldsOf(item, name.endsWith('[]') ? name : `${name}[]`);
+    if (appends) return fieldsOf(item, name.includes('[]') ? name : `${name}[]`);
     return fieldsOf(item, name ? `${name}[${key}]` : key);
   });
 }

@@ -2,11 +2,12 @@ import { isUtf8 } from 'node:buffer';
 import { createReadStream, existsSync } from 'node:fs';
 import type { HostBody } from '../body/source.js';
 import { bytesOf } from '../http/chunks.js';
+import { HTTPError } from '../http/errors.js';
 import { quote } from '../http/quote.js';
 
 export type Field = [name: string, value: string];
 
-/** Where multer leaves files: one, a list, or lists by field. */
+/** Where middleware leaves files: one, a list, or lists by field. */
 export interface Uploaded {
   file?: unknown;
   files?: unknown;
@@ -21,16 +22,23 @@ interface Upload {
 }
 
 export function uploadsOf({ file, files }: Uploaded): Upload[] {
-  return [file ?? [], Object.values(files ?? [])].flat(2).map(uploadOf);
+  const byField: [string, unknown][] = [['', file ?? []], ...Object.entries(files ?? [])];
+  return byField.flatMap(([field, list]) => [list].flat().map((each) => uploadOf(each, field)));
 }
 
-function uploadOf(file: unknown): Upload {
-  const { fieldname, originalname, mimetype, buffer, path } = Object(file);
-  const content = bytesOf(buffer) ?? (typeof path === 'string' && existsSync(path) ? path : undefined);
+/** Each member goes by multer's name, or else by formidable's or express-fileupload's. */
+function uploadOf(value: unknown, field: string): Upload {
+  const file = Object(value);
+  const { fieldname = field, mimetype = file.type, truncated } = file;
+  const originalname = file.originalname ?? file.originalFilename ?? file.name ?? (file.filepath && '');
+  const path = file.path ?? file.filepath ?? file.tempFilePath;
+  const bytes = bytesOf(file.buffer ?? (path ? undefined : file.data));
+  const content = bytes ?? (typeof path === 'string' && existsSync(path) ? path : undefined);
+  if (truncated) throw new HTTPError(413, `The upload ${quote(String(originalname))} is too large`);
   if (content === undefined || typeof fieldname !== 'string' || typeof originalname !== 'string') {
     throw new Error(
       `Middleware has taken the upload${originalname ? ` ${quote(String(originalname))}` : 's'}, and left no buffer ` +
-        "or path as multer does. Mount the app ahead of it, or make the route unread and use req.native's files",
+        "or path as multer does. Mount the app ahead of it, or make the route unread, use req.native's files and give the middleware a size limit",
     );
   }
   return { field: fieldname, name: originalname, type: String(mimetype), content };
