@@ -133,6 +133,9 @@ export function createApp(options: AppOptions = {}): App {
     use(middleware: Middleware, ...more: unknown[]): Middleware {
       if ([middleware, ...more].some(effectOf))
         throw new TypeError('use() takes no modifier. To put a guard on every route, write before(theGuard)');
+      // `list.forEach(use)` passes an index.
+      if (typeof middleware === 'function' && more.length > 0 && typeof more[0] !== 'number')
+        throw new TypeError('use() takes one middleware. Call it once for each');
       if (typeof middleware !== 'function' || middleware.length > 2) {
         throw new TypeError(
           'use() takes one (req, next) function. For (req, res, next) middleware, write use(connect(middleware))',

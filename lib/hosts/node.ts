@@ -9,6 +9,8 @@ import type { Reply } from '../http/reply.js';
 import { type Client, plainAddress } from '../request/client.js';
 import { Exchange } from '../request/exchange.js';
 import { frame, isEventStream, type Payload } from './framing.js';
+import { watchOwnAnswer } from './own-answer.js';
+import { checkSpelling } from './plain-target.js';
 import { holdsBody, takenBody } from './taken-body.js';
 import { authorityOf, checkTarget } from './target.js';
 
@@ -39,6 +41,8 @@ export class NodeExchange extends Exchange {
   countedBelow = false;
   /** Whether the response is ours to write, as no middleware has answered in our place. */
   isWriting = false;
+  /** Whether an answer has been started on `req.native.res`. It is unset until `native` is read. */
+  declare hasOwnAnswer?: boolean;
   readonly #next: (() => void) | undefined;
   readonly #hasBody: boolean;
   #direct: Client | undefined;
@@ -62,6 +66,7 @@ export class NodeExchange extends Exchange {
   }
 
   get native(): HostRequest {
+    watchOwnAnswer(this);
     return this.req;
   }
 
@@ -76,6 +81,7 @@ export class NodeExchange extends Exchange {
 
   override checkTarget(): void {
     checkTarget(this.req);
+    checkSpelling(this);
   }
 
   /** Connect middleware and mounted listeners go by the new method too. */

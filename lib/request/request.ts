@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http';
 import { parseCookie } from 'cookie';
 import { emptyParams, type Params, parseFields } from '../body/params.js';
 import { BadRequest } from '../http/errors.js';
@@ -22,6 +23,8 @@ export interface State {}
  * @example declare module 'dewberry' { interface Native { user?: { name: string } } }
  */
 export interface Native {
+  /** Node's response, under Express or once `connect` middleware has run. */
+  res?: ServerResponse & { locals: Record<string, unknown> };
   [name: string]: unknown;
 }
 
