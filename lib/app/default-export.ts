@@ -28,3 +28,7 @@ export const dewberry = {
 
 // For `require('dewberry').default`, and for a compiler that turns an import into that.
 Object.defineProperty(dewberry, 'default', { value: dewberry });
+
+// Beside `debug`, these would be set here by habit, and be ignored.
+for (const name of ['limits', 'logger'] as const)
+  Object.defineProperty(dewberry, name, { get: () => app[name], set: (value) => Reflect.set(app, name, value) });

@@ -71,6 +71,16 @@ export function keysOf(name: string, limits: Limits): string[] {
   return keys;
 }
 
+/** What a name such as `rows[0][sku]` or `tags[]` leads to, so that a form can be filled in by its inputs' own names. */
+export function fieldAt(params: Params, name: string): Param | undefined {
+  let found: Param | undefined = params;
+  for (const key of name.endsWith(']') ? splitBrackets(name) : [name]) {
+    if (Array.isArray(found)) found = key === '' ? found.at(-1) : found[Number(key)];
+    else found = isParams(found) ? found[key] : undefined;
+  }
+  return found;
+}
+
 /** A name whose brackets do not nest properly is taken as it is. */
 function splitBrackets(name: string): string[] {
   const open = name.indexOf('[');

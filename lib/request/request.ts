@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { parseCookie } from 'cookie';
-import { emptyParams, type Params, parseFields } from '../body/params.js';
+import { emptyParams, fieldAt, type Params, parseFields } from '../body/params.js';
 import { BadRequest } from '../http/errors.js';
 import type { HeaderMap } from '../http/header-map.js';
 import { escapeBytes, withoutLeadingSlashes } from '../http/path.js';
@@ -116,9 +116,9 @@ export class Request<Data = unknown> {
     return this.#params;
   }
 
-  /** One field as text: the last if it is repeated, and `undefined` if it is missing, nested or a file. */
+  /** One field as text: the last if it is repeated, and `undefined` if it is missing, a group or a file. */
   param(name: string): string | undefined {
-    const found = this.params[name];
+    const found = this.params[name] ?? fieldAt(this.params, name);
     const value = Array.isArray(found) ? found.at(-1) : found;
     return typeof value === 'string' ? value : undefined;
   }

@@ -28,6 +28,8 @@ export function cors(options: CorsOptions = {}): Middleware {
   const [unknown] = Object.keys(rest);
   if (unknown)
     throw new TypeError(`cors() takes origin, credentials, methods, headers, expose and maxAge; got ${unknown}`);
+  if ('origin' in options && options.origin === undefined)
+    throw new TypeError("cors()'s origin is undefined: is its variable set? To allow any origin, write '*'");
   if (typeof credentials !== 'boolean') throw new TypeError(`credentials is true or false; got ${typeof credentials}`);
   if (maxAge !== undefined && !(Number.isInteger(maxAge) && maxAge >= 0))
     throw new RangeError(`maxAge is a whole number of seconds, 0 or more; got ${maxAge}`);

@@ -20,7 +20,9 @@ export function csrf({ trustedOrigins = [] }: CsrfOptions = {}): Middleware {
     if (method === 'GET' || method === 'HEAD' || method === 'OPTIONS') return next();
     const origin = req.headers.get('origin');
     if ((origin !== null && trusted.has(origin)) || isOwn(req, origin)) return next();
-    throw new Forbidden(`A cross-origin ${method}${origin ? ` from ${quote(origin)}` : ''} is refused`);
+    throw new Forbidden(
+      `A cross-origin ${method}${origin ? ` from ${quote(origin)}` : ''} is refused, as it is not in csrf()'s trustedOrigins`,
+    );
   };
 }
 

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -64,12 +65,19 @@ export function files(
   if (fallback !== undefined && !(typeof fallback === 'string' && /^[^./\\]/.test(fallback)))
     throw new TypeError(`A fallback is a file's name within the folder, such as index.html; got ${fallback}`);
 
+  // Not at once, as the app may make the folder later.
+  let isChecked = false;
   const handler = (req: Request, ...captures: (string | undefined)[]): Content =>
     new Content((_, status) => {
       const given = captures.length > 0 ? (captures.at(-1) ?? '') : req.path.replaceAll('%25', '%');
       const reply = named(req, served, given.startsWith('/') ? given.slice(1) : given, status);
-      if (fallback === undefined || !(reply instanceof Promise)) return reply;
-      return reply.catch((failure) => instead(req, served, fallback, status, failure));
+      if (!(reply instanceof Promise)) return reply;
+      return reply.catch((failure) => {
+        if (!isChecked && !existsSync(served.root)) req.log.warn(`files() has no folder ${served.root}`);
+        isChecked = true;
+        if (fallback === undefined) throw failure;
+        return instead(req, served, fallback, status, failure);
+      });
     });
   // So that a `before` hook on a folder covers its index page, and the reverse.
   const aliases = (path: string): string[] => {
@@ -82,21 +90,27 @@ export function files(
 }
 
 function named(req: Request, folder: Folder, name: string, status: number | undefined): Reply | Promise<Reply> {
-  const { root, index, maxAge, precompressed } = folder;
+  const { root, index, maxAge, fallback, precompressed } = folder;
   // A file has one spelling, so that a guard on `^assets/private/` cannot be walked around.
   if (/%2f|\/\//i.test(req.path)) return Promise.reject(new NotFound());
+  // A single-page app's shell names the scripts of one release, and must not outlive them.
+  const sending = (path: string): Sending => ({
+    name: basename(path),
+    status,
+    maxAge: path === fallback ? undefined : maxAge,
+  });
   const known = precompressed ? undefined : recall(root, name);
-  if (known) return snapshotReply(req, known, { name: basename(name), status, maxAge });
+  if (known) return snapshotReply(req, known, sending(name));
   return found(async () => {
     const bare = name.replace(/\/$/, '');
     if (!(await stat(await within(root, bare))).isDirectory()) {
       if (bare !== name) throw new NotFound();
-      return send(req, folder, name, { name: basename(name), status, maxAge });
+      return send(req, folder, name, sending(name));
     }
     if (!index) throw new NotFound();
     const page = bare ? `${bare}/${index}` : index;
     const [, path = '', query] = /^([^?]*)(.*)$/s.exec(req.fullpath) ?? [];
-    if (path.endsWith('/')) return send(req, folder, page, { name: index, status, maxAge });
+    if (path.endsWith('/')) return send(req, folder, page, sending(page));
     await within(root, page);
     // Without the slash, the page's relative links would resolve one folder too high.
     throw new Redirect(`${path}/${query}`, 301);
@@ -124,7 +138,6 @@ async function instead(
   req.response.headers.append('vary', 'Accept');
   const ranges = req.headers.get('accept')?.split(',') ?? [];
   if (!ranges.some((range) => mediaType(range) === 'text/html' && !/;\s*q=0(?:\.0*)?\s*$/i.test(range))) throw failure;
-  // With no maxAge: it stands for any URL, and the next release will have another.
   return send(req, folder, page, { name: basename(page), status }).catch((cause) => {
     if (Object(cause).code !== 'ENOENT') throw cause;
     throw new Error(`The fallback ${page} is not in ${folder.root}`, { cause });

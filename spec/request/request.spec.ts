@@ -99,3 +99,10 @@ onBothHosts('each request has an id, and a sane incoming one is kept', async ({ 
   assert.equal(await textOf(ask('/', { headers: { 'x-request-id': 'abc-1' } })), 'abc-1');
   assert.match(await textOf(ask('/', { headers: { 'x-request-id': 'a b"' } })), /^\w{12}$/);
 });
+
+onBothHosts("param takes an input's own name, brackets and all", async ({ app, ask }) => {
+  const names = ['rows[0][sku]', 'rows[1][sku]', 'rows[0]', 'tags[]', 'tags[0]', 'tags[length]', 'a[b]', 'odd]'];
+  app.get('^$', (req) => names.map((name) => req.param(name)));
+  const found = await jsonOf(ask('/?rows[0][sku]=x&tags[]=p&tags[]=q&a=1&odd]=2'));
+  assert.deepEqual(found, ['x', null, null, 'q', 'p', null, null, '2']);
+});

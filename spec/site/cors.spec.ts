@@ -73,13 +73,15 @@ onBothHosts('an open app gives all the same answer, and listed methods and heade
 });
 
 test('any origin together with credentials is refused at once, as is any option that cannot be honoured', () => {
-  for (const origin of [undefined, '*', [APP, '*'], () => true, (from) => from.startsWith('https:')])
+  for (const origin of ['*', [APP, '*'], () => true, (from) => from.startsWith('https:')])
     assert.throws(() => cors({ origin, credentials: true }), /any site could act as its visitor/);
   for (const origin of [true, /app/, 'app.test', 'null', 'https://*.test', `${APP}/path`, `${APP},${APP}`])
     assert.throws(() => cors({ origin }), /a function, or a list in which each is a scheme and a host/);
   assert.throws(() => cors({ origin: async () => false, credentials: true }), /true or false at once/);
   assert.throws(() => cors({ origin: APP, credentials: 'false' }), /true or false/);
   assert.throws(() => cors({ origin: APP, credentials: true, expose: ['*'] }), /take \* for a name/);
+  assert.throws(() => cors({ credentials: true }), /any site could act as its visitor/);
+  assert.throws(() => cors({ origin: undefined }), /is its variable set/);
   assert.throws(() => cors({ origins: [APP] }), /got origins/);
   assert.throws(() => cors({ methods: 'GET,PUT' }), /list of names/);
   assert.throws(() => cors({ maxAge: '1h' }), /whole number of seconds/);

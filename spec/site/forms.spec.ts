@@ -57,7 +57,7 @@ onBothHosts('methodOverride turns only a POST, and only into PUT, PATCH or DELET
   assert.equal(await textOf(ask('/?_method=DELETE')), 'GET GET');
   assert.equal(await textOf(ask('/?_method=DELETE', { method: 'PUT' })), 'PUT PUT');
   assert.equal(await statusOf(ask('/?_method=PUT', asForm('', { 'sec-fetch-site': 'cross-site' }))), 403);
-  assert.deepEqual(logs, []);
+  assert.equal(logs.filter((line) => line.includes('stays a POST')).length, 5);
   assert.equal(await textOf(ask('/', asForm('_method=DELETE'))), 'POST POST');
   assert.match(logs.join(), /reads _method from the form's action/);
 });

@@ -24,6 +24,12 @@ onBothHosts('the fallback is sent only to a request that asks for HTML by name',
       path,
     );
   }
+  for (const [path, caching] of [
+    ['/app/', 'no-cache'],
+    ['/app/index.html', 'no-cache'],
+    ['/app/app.js', 'max-age=60'],
+  ])
+    assert.equal((await ask(path)).headers.get('cache-control'), caching);
   assert.deepEqual(await said(ask('/app/app.js', PAGE)), [200, 'code']);
   for (const accept of ['*/*', 'text/*', 'application/json', 'text/html;q=0', undefined])
     assert.equal(await statusOf(ask('/app/missing.js', { headers: accept && { accept } })), 404, accept);
@@ -101,4 +107,11 @@ test('a hook on a folder covers its index page, and the reverse', async (t) => {
   );
   const answers = ['/docs/index.html', '/guide/', '/docs/a.html'].map((path) => statusOf(app.request(path)));
   assert.deepEqual([await Promise.all(answers), logs], [[403, 403, 200], []]);
+});
+
+test('a folder that is not there is named once', async (t) => {
+  const { app, logs } = quietApp();
+  app.get('^(.*)$', files(join(folder(t), 'pubilc')));
+  assert.deepEqual([await statusOf(app.request('/a')), await statusOf(app.request('/b')), logs.length], [404, 404, 1]);
+  assert.match(logs[0], /files\(\) has no folder .*pubilc$/);
 });
