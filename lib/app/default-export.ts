@@ -30,5 +30,12 @@ export const dewberry = {
 Object.defineProperty(dewberry, 'default', { value: dewberry });
 
 // Beside `debug`, these would be set here by habit, and be ignored.
-for (const name of ['limits', 'logger'] as const)
-  Object.defineProperty(dewberry, name, { get: () => app[name], set: (value) => Reflect.set(app, name, value) });
+Object.defineProperties(dewberry, {
+  logger: { get: () => app.logger, set: (logger) => Reflect.set(app, 'logger', logger) },
+  limits: {
+    get: () => limits,
+    set() {
+      throw new TypeError("limits is the modifier. To change the app's limits, write app.limits = { ... }");
+    },
+  },
+});

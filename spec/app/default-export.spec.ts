@@ -16,8 +16,9 @@ test('debug is that of the module-level app', () => {
   assert.equal(names.app.debug, true);
   names.app.debug = false;
   assert.equal(berry.debug, false);
-  berry.limits = { body: 5 };
-  assert.equal(names.app.limits.body, 5);
+  berry.logger = { ...console };
+  assert.notEqual(names.app.logger, console);
+  assert.throws(() => (berry.limits = { body: 5 }), /write app\.limits/);
 });
 
 test("app.listen takes Node's arguments, and gives a server that tells of its own errors", async (t) => {
