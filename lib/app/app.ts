@@ -1,6 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { type FetchContext, FetchExchange } from '../hosts/fetch.js';
 import { NodeExchange, type NodeRequest, type NodeResponse } from '../hosts/node.js';
+import { type UpgradeListener, upgradeListener } from '../hosts/upgrade.js';
 import { checkStatus } from '../http/errors.js';
 import { checkLimits, type Limits } from '../http/limits.js';
 import type { Exchange } from '../request/exchange.js';
@@ -56,6 +57,8 @@ export interface App {
   urlFor(target: UrlTarget, ...values: UrlArgument[]): string;
   /** Takes the arguments of Node's `server.listen`, and gives the server. @example app.listen(8000); */
   readonly listen: Server['listen'];
+  /** For sockets, on a server that has other `upgrade` listeners. @example server.on('upgrade', app.upgrade); */
+  readonly upgrade: UpgradeListener;
   /** For Fetch hosts. @example Bun.serve({ fetch: app.fetch }); */
   fetch(request: Request, context?: FetchContext | object): Promise<Response>;
   /** For tests. @example const response = await app.request('/hello/Ann'); */
@@ -110,6 +113,8 @@ export function createApp(options: AppOptions = {}): App {
   const fetch: App['fetch'] = (request, context) =>
     new Promise((resolve) => dispatch(new FetchExchange(request, context, resolve), registry));
 
+  const upgrade = upgradeListener((req, res) => listener(req, res));
+
   const members = {
     registry,
     host: {
@@ -150,7 +155,8 @@ export function createApp(options: AppOptions = {}): App {
       return instance;
     },
     urlFor: (target: UrlTarget, ...values: UrlArgument[]): string => urlFor([{ registry, mount: '' }], target, values),
-    listen: (...args: unknown[]): Server => listen(listener, args),
+    listen: (...args: unknown[]): Server => listen(listener, upgrade, args),
+    upgrade,
     fetch,
     async request(path: string | URL, init?: RequestInit): Promise<Response> {
       const url = /^https?:\/\//.test(String(path)) ? path : `http://localhost/${String(path).replace(/^\//, '')}`;

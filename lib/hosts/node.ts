@@ -6,12 +6,14 @@ import type { HostBody } from '../body/source.js';
 import { HeaderMap } from '../http/header-map.js';
 import { originForm } from '../http/path.js';
 import type { Reply } from '../http/reply.js';
+import type { Switching } from '../http/switching.js';
 import { type Client, plainAddress } from '../request/client.js';
 import { Exchange } from '../request/exchange.js';
 import { frame, isEventStream, type Payload } from './framing.js';
 import { watchOwnAnswer } from './own-answer.js';
 import { checkSpelling } from './plain-target.js';
 import { holdsBody, takenBody } from './taken-body.js';
+import { takeOver } from './takeover.js';
 import { authorityOf, checkTarget } from './target.js';
 
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
@@ -194,6 +196,10 @@ export class NodeExchange extends Exchange {
       const payload = frame(this, reply);
       if (res.headersSent) this.#checkCookies(reply);
       if (res.headersSent || res.destroyed || this.outcome) return;
+      if (reply.status === 101) {
+        this.#switch(reply as Switching); // No other reply can have that status.
+        return;
+      }
       // A streamed reply may be made from the body.
       if (this.#isExpecting && payload !== null && !isBuffered(payload) && reply.status < 300) this.#continue();
       const untouched = this.#writeHead(reply);
@@ -208,6 +214,15 @@ export class NodeExchange extends Exchange {
     } catch (failure) {
       this.cut('its reply could not be written', failure);
     }
+  }
+
+  /** The request ends with its 101. The head is made, so that middleware's hooks on it run, but the new protocol sends it. */
+  #switch(reply: Switching): void {
+    this.#writeHead(reply, true);
+    takeOver(this.req, this.res, (line) => {
+      reply.open({ ...line, waitFor: (work) => this.waitFor(work) });
+      this.finish(101, false);
+    });
   }
 
   get fallsThrough(): boolean {
@@ -230,13 +245,13 @@ export class NodeExchange extends Exchange {
   }
 
   /** Tells whether the response is Node's own, with nothing set or patched by a host or by middleware. */
-  #writeHead({ status, statusText, headers }: Reply): boolean {
+  #writeHead({ status, statusText, headers }: Reply, byName = false): boolean {
     const { res } = this;
     const http2 = this.req.httpVersionMajor === 2;
     if (statusText !== undefined && !http2) res.statusMessage = statusText;
     const isNodes =
       res.writeHead === writeHead && res.write === write && res.end === end && res.socket instanceof Socket;
-    if (isNodes && this.#next === undefined && res.getHeaderNames().length === 0) {
+    if (isNodes && !byName && this.#next === undefined && res.getHeaderNames().length === 0) {
       res.writeHead(status, headers.list);
       return true;
     }

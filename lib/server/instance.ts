@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import http from 'node:http';
 import net from 'node:net';
 import type { App } from '../app/app.js';
+import { shareUpgrades } from '../hosts/upgrade.js';
 import type { Exchange } from '../request/exchange.js';
 import { openAccessLog, routeOf } from './access-log.js';
 import { listen } from './address.js';
@@ -64,6 +65,8 @@ export async function startInstance(
     if (!res.writableFinished) traffic.follow(exchange.request, req, res);
   };
   server.on('request', serve).on('checkContinue', (req, res) => serve(req, res, true));
+  // An app from an older installed copy has no such listener.
+  if (app.upgrade) shareUpgrades(server, app.upgrade);
   // Node's own maxConnections makes a cluster pass a refused connection round and round.
   server.on('connection', (socket) =>
     traffic.sockets.size < maxConnections ? traffic.connect(socket) : socket.destroy(),

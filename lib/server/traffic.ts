@@ -17,6 +17,8 @@ export class Traffic {
   draining = false;
   /** The sockets that carry HTTP (under TLS these wrap the others), with what each had read when last looked at. */
   readonly #carriers = new Map<Socket, number>();
+  /** Those that now speak another protocol, which has its own way to close. */
+  readonly #switched = new WeakSet<Socket>();
   readonly #work = new Set<Promise<unknown>>();
   readonly #closer = new AbortController();
   readonly closing: AbortSignal = this.#closer.signal;
@@ -43,7 +45,10 @@ export class Traffic {
   /** For a request that was not answered and sent on the spot. */
   follow(request: Request, req: IncomingMessage, res: ServerResponse): void {
     this.inFlight.set(res, req.socket);
-    request.onFinish(() => void this.inFlight.delete(res));
+    request.onFinish(({ status }) => {
+      this.inFlight.delete(res);
+      if (status === 101) this.#switched.add(req.socket);
+    });
   }
 
   waitFor(work: Promise<unknown>): void {
@@ -84,7 +89,7 @@ export class Traffic {
   #closeIdle(): void {
     const busy = new Set(this.inFlight.values());
     for (const [socket, bytesRead] of this.#carriers) {
-      if (!busy.has(socket) && socket.bytesRead === bytesRead) socket.destroySoon();
+      if (!busy.has(socket) && !this.#switched.has(socket) && socket.bytesRead === bytesRead) socket.destroySoon();
       this.#carriers.set(socket, socket.bytesRead);
     }
   }

@@ -5,3 +5,5 @@ export { type FileOptions, type FilesOptions, file, files } from './files.js';
 export { flash, flashes } from './flash.js';
 export { methodOverride } from './method-override.js';
 export { type Session, type SessionOptions, sessions } from './sessions.js';
+export { type SocketOptions, socket } from './socket.js';
+export type { Peer } from './socket-peer.js';

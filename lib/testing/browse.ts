@@ -31,8 +31,6 @@ export async function browse(app: (req: IncomingMessage, res: ServerResponse) =>
   if (typeof app !== 'function')
     throw new TypeError(`browse() takes an app or a Node listener, as in browse(app); got ${typeof app}`);
   const server = createServer(app);
-  const upgrade: unknown = Reflect.get(app, 'upgrade');
-  if (typeof upgrade === 'function') server.on('upgrade', (...args) => upgrade(...args));
   const sockets = new Set<Socket>();
   server.on('connection', (socket) => sockets.add(socket.on('close', () => sockets.delete(socket))));
   // Unreferenced, so that a test which fails before its close() still ends.

@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
 import https from 'node:https';
-import { join } from 'node:path';
 import { test } from 'node:test';
 import { client, jsonOf, until } from '../support/hosts.js';
-import { launch, linkedProject, need, ROOT, start, write } from '../support/programs.js';
-import { freePort, load } from '../support/servers.js';
+import { startNginx } from '../support/nginx.js';
+import { linkedProject, need, start } from '../support/programs.js';
+import { load } from '../support/servers.js';
 import { certificate } from '../support/tls.js';
 
 const PROGRAM = `import { app, get, post, use } from 'dewberry';
@@ -23,20 +22,7 @@ test('examples/nginx.conf balances two instances', async (t) => {
   if (!tls) return;
   const cwd = linkedProject(t, { 'app.js': PROGRAM });
   const [first, second] = await Promise.all([1, 2].map(() => start(t, process.execPath, ['app.js'], { cwd })));
-  const [port, plainPort] = [await freePort(), await freePort()];
-  const example = readFileSync(join(ROOT, 'examples/nginx.conf'), 'utf8')
-    .replace(':8001', `:${first.port}`)
-    .replace(':8002', `:${second.port}`)
-    .replace('listen 443 ssl;', `listen 127.0.0.1:${port} ssl; listen 127.0.0.1:${plainPort};`)
-    .replace('/etc/ssl/site/cert.pem', tls.certFile)
-    .replace('/etc/ssl/site/key.pem', tls.keyFile);
-  const folders = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
-    .map((name) => `${name}_temp_path ${cwd}/temp;`)
-    .join('');
-  write(cwd, {
-    'nginx.conf': `daemon off; master_process off; pid nginx.pid; error_log stderr; events {} http { access_log off; ${folders}\n${example}}`,
-  });
-  const proxy = launch(t, nginx, ['-p', cwd, '-c', 'nginx.conf', '-e', 'stderr']);
+  const { port, plainPort, proxy } = await startNginx(t, nginx, tls, [first, second]);
   const ask = client(port, https, { ca: tls.cert, localAddress: '127.0.0.5' });
   await until(() => (proxy.child.exitCode === null ? jsonOf(ask('/')).catch(() => {}) : assert.fail(proxy.output)));
 

@@ -1,0 +1,16 @@
+/** The other end of a socket. Iterating gives its messages, text as a string and bytes as a Buffer, until it closes. */
+export interface Peer extends AsyncIterable<string | Buffer> {
+  /** Sends text, `html` or bytes as they are, and any other value as JSON. On a closed socket it does nothing. */
+  send(value: unknown): void;
+  /**
+   * Sends each value until the source ends or the socket closes, which stops the source. It need not be awaited.
+   * @example peer.relay(chat.subscribe());
+   */
+  relay(source: AsyncIterable<unknown> | ((signal: AbortSignal) => AsyncIterable<unknown>)): Promise<void>;
+  /** Closes after what has been sent. The default code is 1000, and 4000 to 4999 are the app's own. */
+  close(code?: number, reason?: string): void;
+  /** Aborts when the socket closes, whichever end began it. */
+  readonly signal: AbortSignal;
+  /** Which of the route's `protocols` was agreed on, if any. */
+  readonly protocol: string | undefined;
+}

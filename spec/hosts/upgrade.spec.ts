@@ -1,0 +1,196 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
+import net from 'node:net';
+import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import tls from 'node:tls';
+import { connect } from 'dewberry';
+import { socket } from 'dewberry/site';
+import express from 'express';
+import Fastify from 'fastify';
+import Koa from 'koa';
+import { WebSocketServer } from 'ws';
+import { exchangeBytes, gate, listen, rawSocket, statusOf, until } from '../support/hosts.js';
+import { served } from '../support/servers.js';
+import { dial, echo, HANDSHAKE, socketApp } from '../support/sockets.js';
+import { certificate } from '../support/tls.js';
+
+function echoApp() {
+  const { app } = socketApp();
+  app.get('^$', () => 'home');
+  app.get('^slow$', () => sleep(50, 'slow'));
+  app.get('^echo$', () => socket(echo));
+  app.post('^size$', async (req) => `[${(await req.bytes()).length} ${req.headers.get('upgrade')}]`);
+  return app;
+}
+
+async function assertEchoes(port, path = '/echo', options = {}) {
+  const peer = await dial(port, path, options);
+  assert.equal(peer.status, 101);
+  const long = 'é'.repeat(200_000);
+  peer.ws.send(long);
+  await until(() => peer.heard[0] === long);
+  peer.ws.close(1000);
+  assert.equal(await peer.closed, 1000);
+}
+
+const lines = (headers) =>
+  Object.entries(headers)
+    .map(([name, value]) => `${name}: ${value}\r\n`)
+    .join('');
+const head = (line, headers = {}) => `${line} HTTP/1.1\r\nHost: a\r\n${lines(headers)}\r\n`;
+const H2C = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'http2-settings': 'AAEAAEAA' };
+
+const HOSTS = {
+  'node:http': (app) => http.createServer(app),
+  Express: (app) => http.createServer(express().use(express.json()).use(app)),
+  Koa: (app) =>
+    http.createServer(new Koa().use((ctx) => app(ctx.req, Object.assign(ctx, { respond: false }).res)).callback()),
+  async Fastify(app) {
+    const fastify = Fastify().addHook('onRequest', async (request, reply) => app(request.raw, reply.hijack().raw));
+    await fastify.ready();
+    return fastify.server;
+  },
+};
+
+for (const [name, host] of Object.entries(HOSTS))
+  for (const isWired of [true, false])
+    test(`${name} opens and refuses sockets ${isWired ? 'with' : 'without'} app.upgrade, and close() says 1001`, async (t) => {
+      const app = echoApp();
+      const server = await host(app);
+      if (isWired) server.on('upgrade', app.upgrade);
+      const port = await listen(t, server);
+      await assertEchoes(port);
+      assert.equal((await dial(port, '/echo', { origin: 'https://other.example' })).status, 403);
+      assert.equal((await dial(port, '/nowhere')).status, 404);
+      const peer = await dial(port, '/echo');
+      await once(server.close(), 'close');
+      assert.equal(await peer.closed, 1001);
+    });
+
+test("app.upgrade goes through the host's middleware and mount path, or straight to the app if there is no host", async (t) => {
+  const app = echoApp();
+  const check = (req, res, next) => (req.query.key ? next() : res.sendStatus(401));
+  const port = await listen(t, http.createServer(express().use('/shop', check, app)).on('upgrade', app.upgrade));
+  await assertEchoes(port, '/shop/echo?key=1');
+  assert.deepEqual([(await dial(port, '/shop/echo')).status, (await dial(port, '/echo')).status], [401, 404]);
+  await assertEchoes(await listen(t, http.createServer().on('upgrade', app.upgrade)));
+});
+
+/** Takes its subprotocol at once on any path, as Vite does, and `/late` after a wait, as a proxy does. */
+function otherLibrary() {
+  const server = new WebSocketServer({ noServer: true });
+  return async (req, duplex, rest) => {
+    if (req.url === '/late') await sleep(100);
+    else if (req.headers['sec-websocket-protocol'] !== 'vite-hmr') return;
+    server.handleUpgrade(req, duplex, rest, (ws) => ws.on('message', (data) => ws.send(`${data}`)));
+  };
+}
+
+for (const add of ['on', 'prependListener'])
+  test(`another library keeps its own sockets, when it is added by ${add}`, async (t) => {
+    const app = echoApp();
+    const port = await listen(t, http.createServer(app).on('upgrade', app.upgrade)[add]('upgrade', otherLibrary()));
+    await assertEchoes(port, '/', { protocols: ['vite-hmr'] });
+    await assertEchoes(port, '/late');
+    await assertEchoes(port);
+    assert.equal((await dial(port, '/echo', { origin: 'https://other.example' })).status, 403);
+  });
+
+test('app.listen needs no wiring, alone or once another library listens too', async (t) => {
+  const server = echoApp().listen(0, '127.0.0.1');
+  t.after(() => server.close());
+  await once(server, 'listening');
+  const { port } = server.address();
+  await assertEchoes(port);
+  server.on('upgrade', otherLibrary());
+  await assertEchoes(port);
+  await assertEchoes(port, '/', { protocols: ['vite-hmr'] });
+});
+
+test('under serve, sockets go on working once middleware has added an upgrade listener', async (t) => {
+  const app = echoApp();
+  app.use(
+    connect((req, _res, next) => {
+      if (req.url === '/') req.socket.server.on('upgrade', otherLibrary());
+      next();
+    }),
+  );
+  const { server, ask } = await served(t, app);
+  await statusOf(ask('/'));
+  await assertEchoes(server.port);
+  await assertEchoes(server.port, '/late');
+});
+
+for (const isWired of [true, false]) {
+  const how = isWired ? 'with app.upgrade' : 'under serve';
+  const start = async (t, app, secure?) => {
+    if (!isWired) return (await served(t, app, { tls: secure })).server.port;
+    return listen(t, (secure ? https.createServer(secure, app) : http.createServer(app)).on('upgrade', app.upgrade));
+  };
+
+  for (const isSecure of [false, true])
+    test(`a request that mentions h2c is served whole ${how}${isSecure ? ', over TLS' : ''}`, async (t) => {
+      const made = isSecure && (await certificate(t));
+      if (isSecure && !made) return;
+      const port = await start(t, echoApp(), made ? { cert: made.cert, key: made.key } : undefined);
+      const line = made ? tls.connect(port, '127.0.0.1', { ca: made.cert }) : net.connect(port, '127.0.0.1');
+      t.after(() => line.destroy());
+      let received = '';
+      line.on('data', (chunk) => (received += chunk));
+      const expect = async (answer, ...pieces) => {
+        received = '';
+        for (const piece of pieces) await new Promise((resolve) => line.write(piece, () => setTimeout(resolve, 5)));
+        await until(() => received.endsWith(answer), `${answer}, after ${pieces[0].slice(0, 150)}`);
+      };
+      const post = (headers) => head('POST /size', { ...H2C, ...headers });
+      await expect('[3 h2c]', `${post({ 'content-length': 3 })}abc`);
+      await expect('[900000 h2c]', post({ 'content-length': 900_000 }), 'x'.repeat(900_000));
+      await expect('[5 h2c]', `${post({ 'transfer-encoding': 'chunked' })}2\r\nab\r\n`, '3\r\ncde\r\n0\r\n\r\n');
+      await expect('100 Continue\r\n\r\n', post({ 'content-length': 2, expect: '100-continue' }));
+      await expect('[2 h2c]', 'ab');
+      await expect('[1 h2c]', `${head('GET /slow')}${post({ 'content-length': 1 })}a`);
+      for (let turn = 0; turn < 20; turn++) await expect('home', head('GET /', H2C));
+      assert.ok(received.includes('keep-alive'));
+      await expect('home', head('GET /'));
+      await expect('\r\n\r\n', head('GET /echo', HANDSHAKE));
+      assert.match(received, /^HTTP\/1.1 101 /);
+      if (made) await assertEchoes(port, '/echo', { scheme: 'wss', ca: made.cert });
+    });
+
+  test(`a handshake waits for the response ahead of it ${how}`, async (t) => {
+    const connection = await rawSocket(await start(t, echoApp()));
+    connection.socket.write(head('GET /slow') + head('GET /echo', HANDSHAKE));
+    await until(() => /slowHTTP\/1.1 101 .*\r\n\r\n$/s.test(connection.received));
+    connection.socket.end('\x81\x82\0\0\0\0hi', 'latin1');
+    await connection.closed;
+    assert.match(connection.received, /\x81.hi/);
+  });
+
+  test(`a client that leaves during the guards opens nothing ${how}`, async (t) => {
+    const { app, logs } = socketApp();
+    const [entered, answered] = [gate(), gate()];
+    app.get('^$', async (req) => {
+      entered.open();
+      await once(req.signal, 'abort');
+      setTimeout(answered.open, 100);
+      return socket(() => logs.push('opened'));
+    });
+    const connection = await rawSocket(await start(t, app));
+    connection.socket.write(head('GET /', HANDSHAKE));
+    await entered.opened;
+    connection.socket.destroy();
+    await answered.opened;
+    assert.deepEqual(logs, []);
+  });
+}
+
+test('an upgrade with more headers than Node keeps is refused, as its length may be among those lost', async (t) => {
+  const app = echoApp();
+  const port = await listen(t, http.createServer(app).on('upgrade', app.upgrade));
+  const many = Object.fromEntries(Array.from({ length: 1200 }, (_, index) => [`a${index}`, 1]));
+  const received = await exchangeBytes(port, `${head('POST /size', { ...H2C, ...many, 'content-length': 1 })}a`);
+  assert.match(received, /^HTTP\/1.1 431 /);
+});
