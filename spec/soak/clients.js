@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import http from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
-import { rawSocket } from '../support/hosts.js';
+import { rawSocket, until } from '../support/hosts.js';
+import { dial } from '../support/sockets.js';
 
 export const LARGE = 4_000_000;
 const PART = '--b\r\nContent-Disposition: form-data; name="file"; filename="f"\r\n\r\n';
@@ -69,6 +70,15 @@ const MALFORMED = [
   `${head('POST /echo', 'Content-Type: application/json', 'Transfer-Encoding: chunked')}zz\r\n`,
 ];
 
+/** How a socket ends once it has been answered: what is sent, and the code that must come of it. */
+const ENDINGS = [
+  [undefined, 1000],
+  [undefined, 1006],
+  ['bug', 1011],
+  ['flood', 1006],
+  [Buffer.alloc(1_100_000), 1009],
+];
+
 /** Each misbehaves on one connection. The slow ones are well-formed, and must be answered. */
 export const TROUBLES = {
   async 'slow senders'(connection) {
@@ -102,6 +112,17 @@ export const TROUBLES = {
   async 'abandoned event streams'({ socket }) {
     socket.write(head('GET /live'));
     await sleep(Math.random() * 200);
+  },
+  async sockets({ socket }, turn) {
+    const peer = await dial(socket.remotePort, '/talk');
+    const [message, code] = ENDINGS[turn % ENDINGS.length];
+    peer.ws.send(`${turn}`);
+    await until(() => peer.heard.includes(`${turn}`) || peer.code);
+    if (message) peer.ws.send(message);
+    else if (code === 1000) peer.ws.close(code);
+    else peer.ws.terminate();
+    // A worker that is being replaced says 1001.
+    assert.ok([code, 1001].includes(await peer.closed), `a socket closed with ${peer.code}, not ${code}`);
   },
   async 'malformed requests'({ socket, closed }, turn) {
     socket.write(MALFORMED[turn % MALFORMED.length], 'latin1');
