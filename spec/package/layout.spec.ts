@@ -13,8 +13,8 @@ const NAMES = {
     'App AppOptions Captures Content CookieOptions Env FetchContext Finish Guard GuardOptions HTTPErrorOptions Handler HeaderMap Html Limits Logger MatchedRoute Middleware Modifier Native Param Params Problem Reply RequestLog RouteInfo State',
   ],
   site: [
-    'cors csrf events file files flash flashes methodOverride sessions',
-    'CorsOptions CsrfOptions EventsOptions FileOptions FilesOptions ServerEvent Session SessionOptions',
+    'cors csrf events file files flash flashes methodOverride sessions socket',
+    'CorsOptions CsrfOptions EventsOptions FileOptions FilesOptions Peer ServerEvent Session SessionOptions SocketOptions',
   ],
   api: [
     'ValidationError accepts clean expects formats language openapi resource returns services template',
