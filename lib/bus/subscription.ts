@@ -4,6 +4,8 @@ import { BACKLOG } from './limits.js';
 /** A published value, which its subscribers share. */
 export interface Item {
   size: number;
+  /** A string as it is, and any other value as JSON. */
+  text: string;
   read(): unknown;
 }
 
@@ -22,6 +24,7 @@ export class Subscription<Value> implements AsyncIterableIterator<Value> {
   #size = 0;
   #leave: (() => void) | undefined;
   #failure: BusError | undefined;
+  #tap: ((text: string) => void) | undefined;
 
   constructor(name: string, leave: () => void) {
     this.#name = name;
@@ -49,7 +52,18 @@ export class Subscription<Value> implements AsyncIterableIterator<Value> {
     return DONE;
   }
 
+  /** For a socket's relay. A promise and a copy of the value for each subscriber took a third of a broadcast's time. */
+  [Symbol.for('dewberry.tap')](tap: (text: string) => void): void {
+    if (this.#readers.length > 0) return;
+    this.#tap = tap;
+    for (const { text } of this.#items.splice(0)) tap(text);
+  }
+
   push(item: Item): void {
+    if (this.#tap) {
+      this.#tap(item.text);
+      return;
+    }
     const reader = this.#readers.shift();
     if (reader) reader.resolve(resultOf(item));
     else this.#keep(item);
@@ -79,7 +93,8 @@ export class Subscription<Value> implements AsyncIterableIterator<Value> {
 export function itemOf(json: string): Item | undefined {
   try {
     const value: unknown = JSON.parse(json);
-    return { size: json.length, read: typeof value === 'object' ? () => JSON.parse(json) : () => value };
+    const text = typeof value === 'string' ? value : json;
+    return { size: json.length, text, read: typeof value === 'object' ? () => JSON.parse(json) : () => value };
   } catch {
     return undefined;
   }
