@@ -2,10 +2,11 @@ import { constants, type Stats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { contentType } from 'mime-types';
+import { Chunks } from '../http/chunks.js';
 import { NotFound } from '../http/errors.js';
 import { HeaderMap } from '../http/header-map.js';
 import { Reply } from '../http/reply.js';
-import { BYTES_TYPE, streamed } from '../request/content.js';
+import { BYTES_TYPE } from '../request/content.js';
 import type { Request } from '../request/request.js';
 import { isFresh, rangeOf, versionOf } from './conditions.js';
 import type { Snapshot } from './kept-files.js';
@@ -53,9 +54,10 @@ export async function fileReply(
     if (reply.status === 304) return reply;
     const length = end - start + 1;
     streaming = length > SMALL;
-    reply.body = streaming
-      ? streamed(req, handle.createReadStream({ start, end }))
-      : await readAt(handle, start, length);
+    const chunks = streaming ? new Chunks(handle.createReadStream({ start, end })) : undefined;
+    reply.body = chunks ?? (await readAt(handle, start, length));
+    // Only now: for a client that has left, this stops the stream at once, and a reply takes none that is stopped.
+    if (chunks) req.onFinish(() => void chunks.cancel());
     reply.length = length;
     return reply;
   } finally {
