@@ -1,10 +1,16 @@
-import type { NodeExchange } from './node.js';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+
+interface Answering {
+  readonly req: IncomingMessage;
+  readonly res: ServerResponse;
+  hasOwnAnswer?: boolean;
+}
 
 /** Express's ways to answer that write nothing until later. `download` calls the first. */
 const DEFERRED = ['sendFile', 'render'];
 
 /** Notes when code that holds `req.native.res` starts an answer there, which our 204 would otherwise overtake. */
-export function watchOwnAnswer(exchange: NodeExchange): void {
+export function watchOwnAnswer(exchange: Answering): void {
   const { req, res } = exchange;
   if (!('res' in req)) return;
   const started = (): void => {

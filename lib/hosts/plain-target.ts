@@ -1,6 +1,8 @@
 import { Redirect } from '../http/errors.js';
 import { escapeBytes, originForm, withoutLeadingSlashes } from '../http/path.js';
-import type { NodeExchange } from './node.js';
+import type { Exchange } from '../request/exchange.js';
+
+type Hosted = Exchange & { readonly req: { url?: string; originalUrl?: string }; readonly countedBelow: boolean };
 
 /** No URL needs these escaped (RFC 3986, 2.3). */
 const UNRESERVED = /[\w.~-]/;
@@ -23,7 +25,7 @@ function plainTarget(target: string, prefix: string, bare: RegExp): string {
 }
 
 /** Express and Connect have judged the path as it was sent, and to them `/%61dmin` and `//admin` are not `/admin`. */
-export function checkSpelling(exchange: NodeExchange): void {
+export function checkSpelling(exchange: Hosted): void {
   const sent = exchange.req.originalUrl;
   // Once Connect middleware has run, `originalUrl` may be ours and not a host's.
   if (sent === undefined || exchange.countedBelow || !(sent.includes('%') || sent.includes('//'))) return;
@@ -32,7 +34,7 @@ export function checkSpelling(exchange: NodeExchange): void {
 }
 
 /** Shows middleware the path as routes will take it. Gives a function that puts back what it has left unchanged. */
-export function spellPlainly(exchange: NodeExchange): () => void {
+export function spellPlainly(exchange: Hosted): () => void {
   const { req } = exchange;
   const { url = '/', originalUrl = url } = req;
   if (url === originalUrl && /^\/[\w./-]*(?:\?|$)/.test(url) && !url.includes('//')) return () => {};
@@ -49,7 +51,7 @@ export function spellPlainly(exchange: NodeExchange): () => void {
 }
 
 /** `req.url` keeps a `urlPrefix` that routes do not see. */
-export function hiddenPrefix({ rawPath }: NodeExchange, url: string): string {
+export function hiddenPrefix({ rawPath }: Hosted, url: string): string {
   const path = originForm(url).replace(/\?.*/s, '');
   return path.slice(0, path.length - rawPath.length);
 }

@@ -10,6 +10,7 @@ import { lookup } from './lookup.js';
 import { patterns } from './patterns.js';
 import { scaling } from './scaling.js';
 import { server } from './server.js';
+import { sockets } from './sockets.js';
 import { startup } from './startup.js';
 import { tables } from './tables.js';
 import { throughput } from './throughput.js';
@@ -28,6 +29,7 @@ const sections = {
   types,
   uploads,
   scaling,
+  sockets,
   broker,
 };
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
