@@ -9,9 +9,9 @@ export class ResponseError extends Error {
   readonly status: number;
   /** The reason phrase as the server sent it, such as `Not Found`. It may be empty. */
   readonly statusText: string;
-  readonly headers: Headers;
+  declare readonly headers: Headers;
   /** The JSON value, such as a problem document, or else the text. */
-  readonly body: unknown;
+  declare readonly body: unknown;
   /** @internal */
   declare readonly text: string;
 
@@ -23,11 +23,22 @@ export class ResponseError extends Error {
     );
     this.status = status;
     this.statusText = statusText;
-    this.headers = headers instanceof Headers ? headers : new Headers([...headers]);
-    this.body = body;
+    unprinted(this, 'headers', headers instanceof Headers ? headers : new Headers([...headers]));
+    unprinted(this, 'body', body);
     Object.defineProperty(this, 'text', { value: text });
   }
 }
+
+/** Another service's cookies and tokens must stay out of the log. Neither `inspect` nor Node's crash report reads a getter. */
+function unprinted(failure: Error, name: string, value: unknown): void {
+  const set = (next: unknown): void => {
+    value = next;
+  };
+  Object.defineProperty(failure, name, { get: () => value, set, enumerable: true, configurable: true });
+}
+
+/** The cause of a `NetworkError` that another attempt would only meet again. */
+export class DeadEnd extends Error {}
 
 /** No whole answer came: the connection failed, or the time was up. */
 export class NetworkError extends Error {

@@ -1,3 +1,4 @@
+import { DeadEnd } from './errors.js';
 import { discard, type Incoming } from './fetch.js';
 
 /** The Fetch Standard's limit, for a GET or HEAD. */
@@ -15,9 +16,9 @@ export async function follow(first: URL, ask: (url: URL, atHome: boolean) => Pro
     if (![301, 302, 303, 307, 308].includes(response.status) || !response.headers.has('location')) return response;
     discard(response);
     const target = locationOf(response, url);
-    if (!target) throw new Error('it was redirected to something other than an http or https URL');
-    if (target.username || target.password) throw new Error('it was redirected to a URL with a password');
-    if (hops === MAX_HOPS) throw new Error('redirect count exceeded');
+    if (!target) throw new DeadEnd('it was redirected to something other than an http or https URL');
+    if (target.username || target.password) throw new DeadEnd('it was redirected to a URL with a password');
+    if (hops === MAX_HOPS) throw new DeadEnd('redirect count exceeded');
     atHome &&= target.origin === url.origin;
     url = target;
   }

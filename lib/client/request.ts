@@ -1,8 +1,9 @@
+import { stringifyJson } from '../http/json.js';
 import { type BackoffOptions, backoff } from '../tasks/backoff.js';
 import { checkTime } from '../tasks/delay.js';
 import { TimeoutError, withTimeout } from '../tasks/timeout.js';
 import { urlOf } from './address.js';
-import { NetworkError, ResponseError } from './errors.js';
+import { DeadEnd, NetworkError, ResponseError } from './errors.js';
 import type { Fetch, Incoming } from './fetch.js';
 import { follow, targetOf } from './redirects.js';
 
@@ -10,7 +11,7 @@ export interface RequestOptions extends Pick<BackoffOptions, 'interval' | 'maxIn
   /** The default is POST with data, and GET without. */
   method?: string;
   headers?: RequestInit['headers'];
-  /** Milliseconds for each attempt, its body included. The default is 30,000. */
+  /** Milliseconds for each attempt, its body included. The default is 30,000, and `Infinity` is no limit. */
   timeout?: number;
   /** How many more attempts may follow a network failure or a 408, 429, 502, 503 or 504. The default is 0. */
   retries?: number;
@@ -46,7 +47,7 @@ export async function request<Result = unknown>(
   data?: unknown,
   options: RequestOptions = {},
 ): Promise<Result> {
-  const { body } = await send(urlOf(url), data === undefined ? undefined : JSON.stringify(data), options);
+  const { body } = await send(urlOf(url), data === undefined ? undefined : jsonOf(data), options);
   return body as Result; // The caller vouches for the type.
 }
 
@@ -85,6 +86,9 @@ export async function send(
       return [response, await response.text()];
     };
     const [response, text] = await withTimeout(timeout, exchange, { signal: stop }).catch((cause) => {
+      // The URL is sound, so it was taken for a Request.
+      if (options.fetch && Object(cause).code === 'ERR_INVALID_URL')
+        throw new TypeError('fetch is called with (url, init), not a Request: for an app, give app.request', { cause });
       throw new NetworkError(what, cause, cause instanceof TimeoutError);
     });
     const answer = { response, text, body: bodyOf(what, response, text) };
@@ -92,7 +96,8 @@ export async function send(
     throw new ResponseError(what, response, text, answer.body);
   };
   const retryIf = (failure: unknown): boolean | number => {
-    if (failure instanceof NetworkError) return idempotent || UNSENT.includes(failure.code ?? '');
+    if (failure instanceof NetworkError)
+      return !(failure.cause instanceof DeadEnd) && (idempotent || UNSENT.includes(failure.code ?? ''));
     if (!(failure instanceof ResponseError) || !idempotent || !TRANSIENT.includes(failure.status)) return false;
     const wait = retryAfter(failure.headers.get('retry-after'));
     return wait <= maxInterval && wait;
@@ -101,11 +106,19 @@ export async function send(
   const answer = await backoff(attempt, { retries, retryIf, interval, maxInterval, jitter, signal });
   const target = targetOf(answer.response, url);
   if (!target) return answer;
-  // The caller's headers may hold credentials, which are for this origin alone.
-  const onward = { ...options, headers: target.origin === url.origin ? options.headers : undefined };
-  return answer.response.status === 303
-    ? send(target, undefined, { ...onward, method: 'GET' }, redirects + 1)
-    : send(target, json, onward, redirects + 1);
+  // The caller's headers may hold credentials, which are for this origin alone. The type belongs to the data.
+  const keepsData = answer.response.status !== 303;
+  const ofData = Object.entries(headers).filter(([name]) => keepsData && name === 'content-type');
+  const onward = { ...options, headers: target.origin === url.origin ? options.headers : ofData };
+  return keepsData
+    ? send(target, json, onward, redirects + 1)
+    : send(target, undefined, { ...onward, method: 'GET' }, redirects + 1);
+}
+
+function jsonOf(data: unknown): string {
+  if (data instanceof FormData || data instanceof URLSearchParams)
+    throw new TypeError('The client sends only JSON: give it Object.fromEntries(form), or post the form with fetch');
+  return stringifyJson(data);
 }
 
 function headersOf(own: RequestInit['headers'], json?: string, requestId?: string): Record<string, string> {

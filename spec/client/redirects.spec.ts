@@ -96,3 +96,19 @@ test("a GET's whole chain is one attempt, and a retry starts it again with the h
     ['3,3,3', '0,0,0'],
   );
 });
+
+test("the data's type follows it to another origin, and a loop is not retried", async (t) => {
+  const [home, away] = [await origin(t), await origin(t)];
+  const type = 'application/merge-patch+json';
+  for (const status of [307, 303])
+    await request(home.to(away.url, status), {}, { headers: { ...OWN.headers, 'Content-Type': type } });
+  assert.deepEqual(
+    away.seen.splice(0).map(({ own, headers }) => [own, headers['content-type']]),
+    [
+      [0, type],
+      [0, undefined],
+    ],
+  );
+  await assert.rejects(request(`${away.url}/hops/99`, undefined, { retries: 1, interval: 1 }), /count exceeded/);
+  assert.equal(away.seen.length, 21);
+});

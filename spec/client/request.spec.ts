@@ -171,3 +171,13 @@ test("a refusal has the server's own statusText", async (t) => {
   const port = await listen(t, (_, res) => res.writeHead(409, 'Edited Meanwhile').end());
   await assert.rejects(request(`//127.0.0.1:${port}`), { status: 409, statusText: 'Edited Meanwhile' });
 });
+
+test('data that JSON would lose is converted or refused, and an app can stand in for fetch', async (t) => {
+  const { app, url } = await site(t);
+  const data = { set: new Set([1]), map: new Map([['a', 2]]) };
+  assert.deepEqual((await request(`${url}/echo`, data, { fetch: app.request })).data, { set: [1], map: { a: 2 } });
+  for (const lost of [new FormData(), new URLSearchParams('a=1'), { file: new Blob(['a']) }, [Promise.resolve()]])
+    await assert.rejects(request(`${url}/echo`, lost), { name: 'TypeError', message: /JSON/ });
+  await assert.rejects(request(`${url}/echo`, {}, { fetch: app.fetch }), /give app\.request/);
+  assert.equal((await request(`${url}/echo`, {}, { timeout: Number.POSITIVE_INFINITY })).method, 'POST');
+});
