@@ -4,7 +4,7 @@ import { help, iniSample, jsonSample, listing } from './printing.js';
 import { ConfigError, type ConfigProblem, isError, isUrgent, lineOf, suggestion } from './problems.js';
 import { type Resolution, resolve, settle, strayVariables } from './resolution.js';
 import { adopt, type Change, changesOf, type Snapshot } from './snapshot.js';
-import { type Assignment, hasValue, Reader, type Sources } from './sources.js';
+import { type Assignment, checkSources, hasValue, Reader, type Sources } from './sources.js';
 import { viewOf } from './view.js';
 
 /**
@@ -68,6 +68,7 @@ export class Config<Values> {
 
   /** Every error and warning, with nothing loaded. An unknown name is an error here, whatever `unknown` says. */
   check(sources: Sources<Values> = {}): ConfigProblem[] {
+    checkSources(sources);
     const { problems } = resolve(this.entries, sources, false);
     return [...problems, ...strayVariables(this.entries, this.envPrefix, sources.env ?? process.env)];
   }
@@ -77,6 +78,11 @@ export class Config<Values> {
    * throws and nothing changes.
    */
   reload(): { changed: Change[]; ignored: Change[] } {
+    return this.prepareReload()();
+  }
+
+  /** @internal The part of `reload` that can throw. Gives the rest, so that several configs can change together. */
+  prepareReload(): () => { changed: Change[]; ignored: Change[] } {
     const held = this.#snapshot();
     const fresh = sound(this.#resolve());
     const isMutable = ({ option }: Entry): boolean => Boolean(option.spec.mutable);
@@ -87,8 +93,10 @@ export class Config<Values> {
     ];
     const { values } = sound(settle(this.entries, this.#layered(assignments)));
     const ignored = changesOf(held.values, fresh.values, (entry) => !isMutable(entry));
-    held.assignments = assignments;
-    return { changed: this.#tell(adopt(held.values, values, isMutable)), ignored };
+    return () => {
+      held.assignments = assignments;
+      return { changed: this.#tell(adopt(held.values, values, isMutable)), ignored };
+    };
   }
 
   /**
@@ -170,6 +178,7 @@ export class Config<Values> {
   }
 
   #load(sources: Sources<Values>): Snapshot<Values> {
+    checkSources(sources);
     const command = commandOf();
     command?.loaded.push(this);
     this.sources = sources;

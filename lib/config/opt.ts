@@ -41,7 +41,7 @@ interface Opt {
   dict<Item = string>(spec?: Items<Item, Record<string, Item>>): Option<Record<string, NoInfer<Item>> | undefined>;
   /** A string that may be set several times. */
   repeated: Maker<string[], TextRules & Choices<string>>;
-  /** Any other type. `parse` gives `undefined` for text that is not what `wanted` says. */
+  /** Any other type. `parse` gives `undefined`, or throws, for text that is not what `wanted` says. */
   custom<Value>(spec: Custom<Value> & Certain<unknown>): Option<NoInfer<Value>>;
   custom<Value>(spec: Custom<Value>): Option<NoInfer<Value> | undefined>;
 }
@@ -102,11 +102,19 @@ export const opt = {
   ),
   custom: maker('custom', ['parse', 'wanted'], ({ wanted, parse }: Custom<unknown>) => {
     if (!parse) throw new TypeError('opt.custom needs parse, a function from text to the value');
+    const read = (text: string): unknown => {
+      try {
+        return parse(text);
+      } catch {
+        // What was thrown may quote the text, which may be a secret.
+        return undefined;
+      }
+    };
     return {
       type: 'value',
       wanted,
-      parse: (text) => parse(text),
-      accept: (value) => (typeof value === 'object' && !Array.isArray(value) ? value : parse(String(value))),
+      parse: read,
+      accept: (value) => (typeof value === 'object' && !Array.isArray(value) ? value : read(String(value))),
     };
   }),
 } as Opt; // One function serves the overloads of each, which differ only in what they promise of the value.

@@ -59,7 +59,6 @@ export class Reader {
 
   /** Weakest first. */
   read(sources: Sources): Assignment[] {
-    checkSources(sources);
     const { overrides = {}, argv = [], env = process.env, dirs = [], files = [], optionalFiles = [] } = sources;
     const flags = this.#flags(argv);
     const paths = [
@@ -230,11 +229,25 @@ export function hasValue({ given }: Assignment): boolean {
   return !('value' in given) || given.value !== undefined;
 }
 
-function checkSources({ unknown, optionalFiles }: Sources): void {
+/** Throws for sources that would not be read as their author means. */
+export function checkSources(sources: Sources): void {
+  if (typeof sources !== 'object' || Array.isArray(sources))
+    throw new TypeError("The sources must be an object, such as { files: ['site.conf'] }");
+  const { unknown } = sources;
   if (unknown !== undefined && unknown !== 'error' && unknown !== 'ignore')
     throw new TypeError(`unknown must be 'error' or 'ignore'; got ${unknown}`);
-  if (optionalFiles !== undefined && !Array.isArray(optionalFiles))
-    throw new TypeError('optionalFiles must be an array of paths');
+  const lists = ['files', 'optionalFiles', 'dirs', 'argv'];
+  const names = [...lists, 'overrides', 'env', 'unknown'];
+  for (const [name, value] of Object.entries(sources)) {
+    if (value === undefined) continue;
+    if (lists.includes(name) && value !== '' && !(typeof value === 'object' && Symbol.iterator in Object(value)))
+      throw new TypeError(`${name} must be an array of ${name === 'argv' ? 'arguments' : 'paths'}`);
+    if (names.includes(name)) continue;
+    const hint = suggestion(name, names);
+    if (hint) throw new TypeError(`There is no source ${name}${hint}`);
+    // It may be the program's own, in an object that serves other ends too.
+    console.warn(`dewberry: there is no source ${name}, so it has no effect; there are ${names.join(', ')}`);
+  }
 }
 
 /** A file that may not be looked at counts as present, so that reading it says what is wrong. */

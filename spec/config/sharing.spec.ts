@@ -174,3 +174,43 @@ test("SIGHUP reloads every module's settings", async (t) => {
   await until(() => server.output.includes('db.name is not mutable'));
   assert.equal(await textOf(client(server.port)('/')), 'new.test,main,Mine');
 });
+
+test("SIGHUP changes every module or none, and warns of typos and of the server's options", async (t) => {
+  const { cwd, serve } = project(t, SHARED);
+  const server = await serve();
+  const moved = SITE.replace('mail.test', 'new.test');
+  const hangUp = async (text, awaited) => {
+    write(cwd, { 'site.conf': text });
+    server.child.kill('SIGHUP');
+    await until(() => awaited.test(server.output));
+    return textOf(client(server.port)('/'));
+  };
+  assert.equal(await hangUp(moved.replace('main', ''), /old settings stay/), 'mail.test,main,Mine');
+  const warnings = /did you mean title.*logLevel is not mutable/s;
+  assert.equal(await hangUp(`titel = x\nlog_level = warn\n${moved}`, warnings), 'new.test,main,Mine');
+  assert.equal(server.output.match(/Reloaded/g).length, 1);
+});
+
+test('sources that would not be read as they are meant are refused', (t) => {
+  const config = defineConfig({ title: opt.string() });
+  for (const use of ['load', 'check']) {
+    assert.throws(() => config[use]({ file: 'site.conf' }), /no source file; did you mean files/);
+    for (const name of ['files', 'dirs', 'argv']) assert.throws(() => config[use]({ [name]: 'a' }), /must be an array/);
+    for (const sources of ['site.conf', ['site.conf']]) assert.throws(() => config[use](sources), /must be an object/);
+  }
+  const warn = t.mock.method(console, 'warn', () => {});
+  config.load({ path: 'site.conf' });
+  assert.match(warn.mock.calls[0].arguments[0], /no source path/);
+});
+
+test('a custom parse that throws is one error among the rest, and its secret is not shown', () => {
+  const key = opt.custom({ parse: JSON.parse, wanted: 'JSON', secret: true });
+  const config = defineConfig({ key, keys: opt.list({ of: key }), size: opt.integer() });
+  const problems = config.check({ argv: ['--key=hunter2', '--keys=hunter2', '--size=x'], env: {} });
+  assert.deepEqual(
+    problems.map(({ place }) => place),
+    ['--key', '--keys', '--size'],
+  );
+  assert.doesNotMatch(JSON.stringify(problems), /hunter2/);
+  assert.throws(() => config.load({ overrides: { key: 'hunter2' } }), { message: /key must be JSON$/ });
+});

@@ -1,11 +1,11 @@
 import type { App } from '../../app/app.js';
-import type { Config } from '../../config/config.js';
 import { lineOf } from '../../config/problems.js';
 import type { ServeOptions } from '../../server/options.js';
 import { type Server, serve } from '../../server/serve.js';
 import { Failure } from '../faults.js';
 import { appToServe, load, loadQuietly, needModule, splitModule } from '../loading.js';
-import { AllSettings, isWorthLogging, loadedConfigs } from '../settings.js';
+import { reloadSettings } from '../reloading.js';
+import { AllSettings, isWorthLogging } from '../settings.js';
 
 const USAGE = `Usage: dewberry serve <module> [options]
 
@@ -23,11 +23,7 @@ export async function run(args: string[]): Promise<number | undefined> {
   const { config } = loaded;
   // Loaded now if the module has not done it, so that a later change to a file waits for a reload.
   void config?.settings;
-  if (config && !options.workers) {
-    process.on('SIGHUP', () => {
-      for (const each of loadedConfigs()) reload(each, app);
-    });
-  }
+  if (config && !options.workers) process.on('SIGHUP', () => reloadSettings(loaded, options, app.logger));
   const server = await start(app, { ...options, origins: settings.serverOrigins() });
   if (!server.isWorker) for (const warning of warnings) app.logger.warn(lineOf(warning));
   return undefined;
@@ -42,14 +38,4 @@ export async function printHelp(usage: string, args: string[]): Promise<number> 
 
 export function start(app: App, options: ServeOptions): Promise<Server> {
   return serve(app, options).catch((failure) => Promise.reject(new Failure(failure.message)));
-}
-
-function reload(config: Config<unknown>, { logger }: App): void {
-  try {
-    const { changed, ignored } = config.reload();
-    logger.info(`Reloaded the settings: ${changed.map(({ name }) => name).join(', ') || 'nothing'} changed`);
-    for (const { name } of ignored) logger.warn(`dewberry: ${name} is not mutable, and changes only with a restart`);
-  } catch (failure) {
-    logger.error(`dewberry: the old settings stay, as the new ones are wrong:\n${Object(failure).message}`);
-  }
 }
