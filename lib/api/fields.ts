@@ -1,6 +1,7 @@
 import { after } from '../app/thenable.js';
 import { emptyParams } from '../body/params.js';
 import { ALL, Conversion, type Refused } from './conversion.js';
+import { sureRefusals } from './foresight.js';
 import { type Json, takenBy } from './json-schema.js';
 import { type Complaint, keysOf, type Schema, type Verdict } from './schema.js';
 import { type Shapes, shapesIn } from './shapes.js';
@@ -11,9 +12,11 @@ const ROUNDS = 3;
 /** Validates the fields of a form or a query, which hold only text. */
 export class FieldReader {
   readonly #schema: Schema;
+  readonly #validate: (value: unknown) => unknown;
   #described: { root: Json; shapes: Shapes } | null | undefined;
 
-  constructor(schema: Schema) {
+  constructor(schema: Schema, validate: (value: unknown) => unknown) {
+    this.#validate = validate;
     this.#schema = schema;
   }
 
@@ -22,17 +25,22 @@ export class FieldReader {
    * for one that coerces too, and that one has its own idea of what the text means.
    */
   validate(fields: unknown): unknown {
-    return this.#attempt(fields, undefined, 1);
+    // Converting these first spares a run that is bound to fail, and whatever its refinements would do.
+    const sure = fields === undefined ? [] : sureRefusals(this.#schema, fields);
+    const described = sure.length > 0 && this.#describe();
+    if (!described) return this.#attempt(fields, undefined, 1);
+    const conversion = new Conversion(described.shapes);
+    return this.#attempt(conversion.convert(fields, described.shapes(described.root), treeOf(sure)), conversion, 1);
   }
 
   #attempt(fields: unknown, earlier: Conversion | undefined, round: number): unknown {
-    return after(this.#schema['~standard'].validate(fields), (settled) => {
+    return after(this.#validate(fields), (settled) => {
       const verdict = settled as Verdict<unknown>; // As Standard Schema has it.
       const described = verdict.issues && this.#describe();
       if (!verdict.issues || !described) return verdict;
       const conversion = earlier ?? new Conversion(described.shapes);
       if (round <= ROUNDS) {
-        const refused = round === ROUNDS || fields === undefined ? ALL : treeOf(verdict.issues);
+        const refused = round === ROUNDS || fields === undefined ? ALL : treeOf(Array.from(verdict.issues, keysOf));
         const converted = conversion.convert(fields ?? emptyParams(), described.shapes(described.root), refused);
         if (converted !== fields) return this.#attempt(converted, conversion, round + 1);
       }
@@ -53,11 +61,11 @@ export class FieldReader {
   }
 }
 
-function treeOf(issues: readonly Complaint[]): Refused {
+function treeOf(paths: readonly string[][]): Refused {
   const root: Refused = { here: false, within: new Map() };
-  for (const issue of issues) {
+  for (const path of paths) {
     let field = root;
-    for (const key of keysOf(issue)) {
+    for (const key of path) {
       const inner = field.within.get(key) ?? { here: false, within: new Map() };
       field.within.set(key, inner);
       field = inner;

@@ -4,7 +4,7 @@ export type Json = Record<string, unknown>;
 
 /** What zod shows of each part as it converts it. */
 interface ZodPart {
-  zodSchema: { _zod: { def: { type: string; coerce?: boolean; in?: ZodPart['zodSchema'] } } };
+  zodSchema: { _zod: { def: { type: string; coerce?: boolean; in?: ZodPart['zodSchema']; out?: unknown } } };
   jsonSchema: Json;
 }
 
@@ -19,6 +19,19 @@ export function jsonSchemaOf(schema: Schema, side: 'input' | 'output'): Json | u
     if (side === 'input' && !coerce) throw new TypeError('No request can hold a Date');
     Object.assign(jsonSchema, DATE);
   });
+}
+
+/** Says so, with the cure, if a zod schema takes a `Date` that it does not make itself. */
+export function dateFaultOf(schema: Schema): string | undefined {
+  const dates = new Set<unknown>();
+  const made = new Set<unknown>();
+  converted(schema, 'input', ({ zodSchema }) => {
+    const { type, coerce, in: first, out } = zodSchema._zod.def;
+    if (type === 'date' && !coerce) dates.add(zodSchema);
+    if (first?._zod.def.type === 'transform') made.add(out);
+  });
+  if ([...dates].every((date) => made.has(date))) return undefined;
+  return 'The schema takes a Date, which JSON, a form and a query cannot hold: write z.coerce.date()';
 }
 
 /** What a schema takes, for reading text. zod describes a `preprocess` by its result, though it is given the text. */

@@ -5,10 +5,10 @@ import { FORM_TYPE } from '../body/body.js';
 import type { Components } from './components.js';
 import { Contract, contractOf } from './contract.js';
 import { errorTypesOf, readableTypes, writableTypes } from './formats.js';
-import { type Json, jsonSchemaOf } from './json-schema.js';
+import { dateFaultOf, type Json, jsonSchemaOf } from './json-schema.js';
 import type { PathParameter } from './path-templates.js';
 import type { Reach } from './reach.js';
-import { Results } from './results.js';
+import { allowsNothing, Results } from './results.js';
 import type { Schema } from './schema.js';
 import { shapesIn } from './shapes.js';
 import { takesQuery } from './validation.js';
@@ -39,8 +39,10 @@ export function operationOf(operation: Operation): Json {
   if (reference && takesQuery(method)) parameters.push(...queryOf(reference, components));
   const requestBody = !takesQuery(method) && bodyOf(contract, input, reference);
   const security = securityOf(operation);
+  const description = contract.validation && !input && dateFaultOf(contract.validation.schema);
   return {
     operationId: id,
+    ...(description && { description }),
     ...(parameters.length > 0 && { parameters }),
     ...(requestBody && { requestBody }),
     responses: responsesOf(operation, contract),
@@ -79,7 +81,10 @@ function responsesOf(operation: Operation, contract: Contract): Json {
   const types = formats && !admit ? writableTypes(formats.byType) : ['application/json'];
   const described = (schema: Schema, status: number): Json => {
     const output = jsonSchemaOf(schema, 'output');
-    return contentOf(types, output ? components.add(`${id}_${status}`, output) : {});
+    if (!output) return contentOf(types, {});
+    const reference = components.add(`${id}_${status}`, output);
+    const sendsNull = results.empty === undefined && allowsNothing(schema);
+    return contentOf(types, sendsNull ? { anyOf: [reference, { type: 'null' }] } : reference);
   };
   const contents = new Map<number, Json>();
   if (results.full === undefined && results.empty === undefined) {
@@ -87,15 +92,19 @@ function responsesOf(operation: Operation, contract: Contract): Json {
     // Nothing says whether the handler returns a value.
     if (traits.status === undefined && !admit) contents.set(204, {});
   }
-  const isGuarded = reach.always.length + reach.sometimes.length > 0;
+  const gates = [...reach.always, ...reach.sometimes];
+  const hasScheme = (gate: Gate): boolean => components.schemeOf(gate) !== undefined;
   for (const status of [
     ...expected,
     ...(validation || contract.requiresBody ? [400] : []),
-    ...(isGuarded ? [401, 403] : []),
+    ...(gates.some(hasScheme) ? [401, 403] : []),
+    ...[...results.byStatus.keys()].filter((declared) => declared >= 400),
   ])
     contents.set(status, errorContent(operation, status));
   if (validation?.invalid) contents.set(400, { ...contents.get(400), ...contentOf(['*/*'], {}) });
-  for (const [status, schema] of results.byStatus) contents.set(status, schema ? described(schema, status) : {});
+  // A declared error may still be an HTTPError, which the error page writes.
+  for (const [status, schema] of results.byStatus)
+    contents.set(status, either(schema ? described(schema, status) : {}, contents.get(status)));
 
   const responses: Json = {};
   for (const [status, content] of contents) {
@@ -106,10 +115,23 @@ function responsesOf(operation: Operation, contract: Contract): Json {
       ...(hasBody && { content }),
     };
   }
+  // Nothing says how any other guard refuses.
+  if (!gates.every(hasScheme))
+    responses['4XX'] = {
+      description: 'Refused by a guard',
+      ...(method !== 'HEAD' && { content: errorContent(operation) }),
+    };
   return responses;
 }
 
-function errorContent({ reach, errors }: Operation, status: number): Json {
+function either(one: Json, other: Json = {}): Json {
+  const content = { ...one, ...other };
+  for (const type of Object.keys(one).filter((name) => name in other))
+    content[type] = { schema: { anyOf: [one, other].map((side) => Object(side[type]).schema) } };
+  return content;
+}
+
+function errorContent({ reach, errors }: Operation, status?: number): Json {
   const [page] = reach.apps.flatMap(({ pages }) => pages.get(status) ?? pages.get(undefined) ?? []);
   const negotiated = page ? errorTypesOf(page.handler) : [];
   if (errors && (page || reach.apps.every(({ pages }) => pages.size === 0)))

@@ -29,7 +29,9 @@ export class Results {
   check(req: Request, status: number, value: unknown): unknown {
     const schema = this.byStatus.get(status);
     const fail = (fault: string): never => {
-      throw new TypeError(`The handler's ${status} is not what returns() declares: ${fault}`);
+      const others = [...this.byStatus].some(([other, body]) => body && other !== status);
+      const cure = others ? '. For another of its results, set req.response.status' : '';
+      throw new TypeError(`The handler's ${status} is not what returns() declares: ${fault}${cure}`);
     };
     if (schema === undefined)
       return status < 300 ? fail(`it names only ${[...this.byStatus.keys()].join(', ')}`) : undefined;
@@ -49,6 +51,18 @@ export class Results {
     // A schema may describe the value, as with a Date, or its JSON, as with a model that has `toJSON`.
     return judged(value, (verdict) => (verdict.issues ? judged(sent, heed) : heed(verdict)));
   }
+}
+
+/** Whether a schema lets a handler give `undefined`, which JSON Schema cannot say. */
+export function allowsNothing(schema: Schema): boolean {
+  try {
+    const verdict = schema['~standard'].validate(undefined);
+    if (!(verdict instanceof Promise)) return !verdict.issues && verdict.value === undefined;
+    verdict.catch(() => {});
+  } catch {
+    // A schema that throws for it does not allow it.
+  }
+  return false;
 }
 
 /** The path of the first member that a schema has dropped. */

@@ -52,3 +52,24 @@ export function issuesOf(complaints: readonly Complaint[]): Issue[] {
 export function keysOf({ path = [] }: Complaint): string[] {
   return Array.from(path, (segment) => String(typeof segment === 'object' ? segment.key : segment));
 }
+
+interface ZodParser {
+  safeParseAsync?(value: unknown): Promise<{ data?: unknown; error?: { issues: Complaint[] } }>;
+}
+
+/**
+ * Gives a function that gives, or promises, a schema's verdict. zod's `validate` starts an async refinement, drops it and
+ * starts over, so a zod schema that has once promised is from then on run as async from the start.
+ */
+export function validatorOf(schema: Schema & ZodParser): (value: unknown) => unknown {
+  let isAsync = false;
+  return (value) => {
+    if (isAsync && schema.safeParseAsync)
+      return schema
+        .safeParseAsync(value)
+        .then(({ data, error }) => (error ? { issues: error.issues } : { value: data }));
+    const verdict = schema['~standard'].validate(value);
+    isAsync = verdict instanceof Promise && Reflect.get(schema['~standard'], 'vendor') === 'zod';
+    return verdict;
+  };
+}

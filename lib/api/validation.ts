@@ -4,8 +4,9 @@ import { parseFields } from '../body/params.js';
 import { mediaType } from '../http/charset.js';
 import type { Request } from '../request/request.js';
 import { FieldReader } from './fields.js';
+import { dateFaultOf } from './json-schema.js';
 import { unsupported } from './negotiation.js';
-import { type Issue, issuesOf, type Schema, ValidationError, type Verdict } from './schema.js';
+import { type Issue, issuesOf, type Schema, ValidationError, type Verdict, validatorOf } from './schema.js';
 
 export interface CleanOptions {
   /**
@@ -19,12 +20,15 @@ export interface CleanOptions {
 export class Validation {
   readonly schema: Schema;
   readonly invalid: CleanOptions['invalid'];
+  readonly #validate: (value: unknown) => unknown;
   readonly #fields: FieldReader;
+  #hasAdvised = false;
 
   constructor(schema: Schema, { invalid }: CleanOptions) {
     this.schema = schema;
     this.invalid = invalid;
-    this.#fields = new FieldReader(schema);
+    this.#validate = validatorOf(schema);
+    this.#fields = new FieldReader(schema, this.#validate);
   }
 
   /** Sets `req.data`, or else throws or gives the answer. It promises only if the schema does, or a body is unread. */
@@ -43,15 +47,23 @@ export class Validation {
   }
 
   #check(req: Request, data: unknown, isText: boolean): unknown {
-    return this.#heed(req, isText ? this.#fields.validate(data) : this.schema['~standard'].validate(data));
+    return this.#heed(req, isText ? this.#fields.validate(data) : this.#validate(data));
   }
 
   #heed(req: Request, given: unknown): unknown {
     if (isThenable(given)) return Promise.resolve(given).then((settled) => this.#heed(req, settled));
     const verdict = given as Verdict<unknown>; // As Standard Schema has it.
+    if (verdict.issues?.some((issue) => Reflect.get(issue, 'expected') === 'date')) this.#advise(req);
     if (verdict.issues) return this.#refuse(req, new ValidationError(issuesOf(verdict.issues)));
     req.exchange.body.data = verdict.value;
     return undefined;
+  }
+
+  /** The 400 blames the client for what only the schema's author can mend. */
+  #advise(req: Request): void {
+    const fault = !this.#hasAdvised && dateFaultOf(this.schema);
+    this.#hasAdvised = true;
+    if (fault) req.log.warn(`clean() on ${req.route?.pattern}: ${fault}`);
   }
 
   #refuse(req: Request, error: ValidationError): unknown {

@@ -241,3 +241,30 @@ onBothHosts('under unread, guards get the body first, and clean and services aft
   assert.deepEqual(await jsonOf(post('/store', '{')), { text: '{' });
   assert.deepEqual(await jsonOf(post('/echo', '[1]')), [1]);
 });
+
+test("a form of zod's plain numbers, booleans and arrays is validated once", async () => {
+  let runs = 0;
+  const read = reader(
+    z.object({
+      name: z.string().refine(async () => ++runs),
+      count: z.int().transform((count) => count + 1),
+      size: z.number().optional(),
+      gift: z.boolean(),
+      ids: z.array(z.number()),
+      rows: z.array(z.object({ n: z.number().nullable() })),
+      own: z.coerce.boolean(),
+    }),
+  );
+  assert.deepEqual(await read('name=a&count=1&size=&ids=4&rows[0][n]=&rows[5][n]=2&own=0'), {
+    name: 'a',
+    count: 2,
+    gift: false,
+    ids: [4],
+    rows: [{ n: null }, { n: 2 }],
+    own: true,
+  });
+  // Each form is read as a query and as a body. Only the first run of all has to find out that the schema is async.
+  assert.equal(runs, 3);
+  await read('name=a&count=x&own=0');
+  assert.equal(runs, 5);
+});

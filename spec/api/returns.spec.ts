@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { createApp, guard, NotFound, status } from 'dewberry';
-import { formats, openapi, resource, returns, services } from 'dewberry/api';
+import { clean, formats, openapi, resource, returns, services } from 'dewberry/api';
 import { z } from 'zod';
 import { onBothHosts, said, sending, statusOf } from '../support/hosts.js';
 
@@ -81,4 +81,48 @@ test('a guard or a class that would be ignored throws', () => {
       ),
     /methods of a class/,
   );
+});
+
+test('the document allows each reply that a declared result or a guard can give', async () => {
+  const app = createApp();
+  app.get('^error$', returns(Note), returns(Note, 422), () => {});
+  app.get('^optional$', returns(Note.optional()), () => {});
+  app.get('^empty$', returns(Note.optional()), returns(null, 204), () => {});
+  app.get(
+    '^found$',
+    guard(() => new NotFound()),
+    returns(Note),
+    () => {},
+  );
+  const responses = (path, options) => openapi(app, options).paths[path].get.responses;
+  const schemaOf = ({ content }) => content['application/json'].schema;
+  assert.deepEqual(Object.keys(responses('/error')[422].content), ['application/json', 'application/problem+json']);
+  assert.equal(schemaOf(responses('/error', { errors: Note })[422]).anyOf.length, 2);
+  assert.deepEqual(await said(app.request('/optional')), [200, 'null']);
+  assert.deepEqual(schemaOf(responses('/optional')[200]).anyOf[1], { type: 'null' });
+  assert.equal(schemaOf(responses('/empty')[200]).anyOf, undefined);
+  assert.deepEqual(Object.keys(responses('/found')), ['200', '4XX']);
+  assert.deepEqual(await new Validator().validate(openapi(app)), { valid: true });
+});
+
+onBothHosts('the first result is the usual one, and the status chooses another', async ({ app, ask, logs }) => {
+  app.debug = true;
+  app.get('^(set)?$', returns(Note), returns(z.string(), 201), (req, set) => {
+    if (set) req.response.status = 201;
+    return 'a';
+  });
+  assert.deepEqual([await statusOf(ask('/set')), await statusOf(ask('/'))], [201, 500]);
+  assert.match(logs.join(), /set req\.response\.status/);
+});
+
+onBothHosts('a Date that no request can hold is named once, with the cure', async ({ app, ask, logs }) => {
+  const dates = { bare: z.date(), coerced: z.coerce.date(), made: z.preprocess((text) => new Date(text), z.date()) };
+  for (const [name, at] of Object.entries(dates)) {
+    app.post(`^${name}$`, clean(z.object({ at })), () => '');
+    for (const _ of [1, 2])
+      assert.equal(await statusOf(ask(`/${name}`, sending('application/json', '{"at":"x"}'))), 400);
+    assert.equal(/z\.coerce\.date/.test(openapi(app).paths[`/${name}`].post.description), name === 'bare');
+  }
+  assert.equal(logs.length, 1);
+  assert.match(logs[0], /\^bare\$: .*z\.coerce\.date\(\)/);
 });
