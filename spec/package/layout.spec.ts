@@ -50,7 +50,7 @@ const MAY_IMPORT = {
   tasks: [],
   config: [],
   testing: [],
-  client: ['tasks', 'http/errors.js'],
+  client: ['tasks', 'http'],
   bus: ['app/index.js', 'client', 'tasks'],
   server: [...CORE, 'config', 'tasks', 'bus'],
   cli: [...CORE, 'site', 'api', 'tasks', 'config', 'client', 'server'],
