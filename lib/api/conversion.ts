@@ -12,6 +12,7 @@ export interface Refused {
 export const ALL: Refused = { here: true, within: new Map() };
 
 const NUMBER = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+const INDEX = /^\d+$/;
 const BOOLEANS = new Map([
   ...['on', 'true', 'yes', '1'].map((word) => [word, true] as const),
   ...['off', 'false', 'no', '0'].map((word) => [word, false] as const),
@@ -73,6 +74,9 @@ export class Conversion {
       const member = shapes.flatMap((shape) => this.#member(shape, name, shapes.length > 1));
       const sent = group[name];
       let value = sent === undefined ? sent : this.convert(sent, member, refused.within.get(name) ?? ALL);
+      // A blank that the schema refuses is no choice at all, where it allows that.
+      const isBlank = value === '' && refused.within.get(name)?.here;
+      if (isBlank && (!required.includes(name) || takes(member, 'null'))) value = undefined;
       if (value === undefined && required.includes(name))
         value = sent !== undefined && takes(member, 'null') ? null : this.#unsent(member, []);
       if (value === sent) continue;
@@ -126,22 +130,33 @@ export class Conversion {
     return Object.assign(emptyParams(), Object.fromEntries(members));
   }
 
+  /** Whether a group's keys tell items apart, as `0` and a script's `new1` do, or are the fields of one item. */
+  #holdsItems(group: Json, lists: readonly Shape[]): boolean {
+    const items = lists.flatMap(({ items }) => this.#shapes(items));
+    const isRow = (key: string): boolean => isGroup(group[key]) && !items.some(({ properties }) => properties.has(key));
+    return Object.keys(group).every((key) => INDEX.test(key) || isRow(key));
+  }
+
   #list(value: unknown, shapes: readonly Shape[], refused: Refused): unknown[] {
     const fixed = Math.max(...shapes.map(({ prefixItems }) => prefixItems.length));
-    const isIndexed = Array.isArray(value) || (isGroup(value) && Object.keys(value).every((key) => /^\d+$/.test(key)));
+    const isIndexed = Array.isArray(value) || (isGroup(value) && this.#holdsItems(value, shapes));
     const sent = isIndexed ? new Map(Object.entries(Object(value))) : new Map([['0', value]]);
     // A tuple's places are kept. Other gaps are closed, so that a large index costs nothing.
     for (let at = 0; at < fixed && isGroup(value) && isIndexed; at++)
       if (!sent.has(`${at}`)) sent.set(`${at}`, undefined);
     const items: unknown[] = [];
     const keys: string[] = [];
-    for (const [key, given] of [...sent].sort(([a], [b]) => Number(a) - Number(b))) {
+    const rank = (key: string): number => (INDEX.test(key) ? Number(key) : Number.MAX_VALUE);
+    const sorted = [...sent].sort(([a], [b]) => rank(a) - rank(b));
+    const last = sorted.findLastIndex(([, given]) => typeof given !== 'string' || given.trim() !== '');
+    for (const [at, [key, given]] of sorted.entries()) {
       const place = shapes.flatMap(({ prefixItems, items: rest }) => this.#shapes(prefixItems[items.length] ?? rest));
       const scope = refused === ALL || !Array.isArray(value) ? ALL : refused.within.get(key);
       let item = scope && given !== undefined ? this.convert(given, place, scope) : given;
       if (item === undefined && takes(place, 'null')) item = null;
       else if (item === undefined && items.length < fixed) item = this.#unsent(place, []);
-      else if (item === undefined) continue;
+      // An empty box keeps its place, or the values after it would pass for those of other rows.
+      else if (item === undefined && (given instanceof File || at > last)) continue;
       items.push(item);
       keys.push(this.#sentAs.get(Object(value))?.[Number(key)] ?? key);
     }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { toStandardJsonSchema } from '@valibot/to-json-schema';
-import { guard, html, Redirect, status, unread } from 'dewberry';
+import { guard, html, json, Redirect, status, unread } from 'dewberry';
 import { clean, formats, services } from 'dewberry/api';
 import fc from 'fast-check';
 import * as v from 'valibot';
@@ -132,7 +132,7 @@ test('unions, intersections, records, tuples and schemas that recur are followed
     [z.intersection(one(z.number()), z.object({ b: z.boolean() })), 'a=1', { a: 1, b: false }],
     [z.record(z.string(), z.number()), 'constructor2=1&b=', { constructor2: 1 }],
     [one(z.tuple([z.boolean(), z.number(), z.string()])), 'a[1]=1&a[2]=2', { a: [false, 1, '2'] }],
-    [one(z.array(z.number())), 'a=1&a=&a=3', { a: [1, 3] }],
+    [one(z.array(z.number())), 'a=1&a=3&a=', { a: [1, 3] }],
     [one(z.array(z.number())), 'a[99999999999]=1&a[4294967296]=2', { a: [2, 1] }],
     [one(z.array(z.enum(['x', 'y']))), 'a=x', { a: ['x'] }],
     [one(z.union([z.number(), z.array(z.number())])), 'a=1', { a: 1 }],
@@ -267,4 +267,33 @@ test("a form of zod's plain numbers, booleans and arrays is validated once", asy
   assert.equal(runs, 3);
   await read('name=a&count=x&own=0');
   assert.equal(runs, 5);
+});
+
+test('a blank or an odd key moves no value to another row, and loses none', async () => {
+  const Row = z.object({ a: z.number().optional(), pick: z.enum(['x']).optional() });
+  const Pick = z.object({
+    a: z.enum(['x']).optional(),
+    b: z.enum(['x']).nullable(),
+    c: z.email().optional(),
+    d: z.string().optional(),
+  });
+  for (const [schema, sent, expected] of [
+    [z.object({ q: z.array(z.number()) }), 'q=1&q=&q=3', 'q.1'],
+    [z.object({ q: z.array(z.number()) }), 'q[0]=1&q[4]=&q[7]=3', 'q.4'],
+    [z.object({ q: z.array(z.number()) }), 'q=1&q=&q=', { q: [1] }],
+    [z.object({ q: z.array(z.number().optional()) }), 'q=1&q=&q=3', { q: [1, null, 3] }],
+    [z.object({ r: z.array(Row) }), 'r[new1][a]=10&r[0][a]=2&r[0][pick]=', { r: [{ a: 2 }, { a: 10 }] }],
+    [z.object({ r: z.array(Row) }), 'r[new1][a]=x', 'r.new1.a'],
+    [z.object({ r: z.array(Row) }), 'r[a]=1', { r: [{ a: 1 }] }],
+    [Pick, 'a=&b=&c=&d=', { b: null, d: '' }],
+    [z.object({ a: z.string().min(1) }), 'a=', 'a'],
+  ]) {
+    const { app } = quietApp();
+    app.get(
+      '^$',
+      clean(schema, { invalid: (_req, issues) => json(issues.map(({ path }) => path).join()) }),
+      (req) => req.data,
+    );
+    assert.deepEqual(await jsonOf(app.request(`/?${sent}`)), expected, sent);
+  }
 });
