@@ -29,7 +29,8 @@ export function flagsOfString(source: string): string {
 
 /** Throws for Express's lone `*` and for Python's spellings, some of which JavaScript would silently read as plain letters. */
 export function refusePython(source: string): void {
-  if (/^\^?\*/.test(source)) throw new SyntaxError(`The pattern ${source} is no regex. For every path, write '^(.*)$'`);
+  if (/^\^?\*/.test(source))
+    throw new SyntaxError(`The pattern ${source} is refused, as it is no regex. For every path, write '^(.*)$'`);
   // Other escapes and classes are matched too, only so that what they hold is passed over.
   for (const [token] of source.matchAll(/\\.|\[(?:\\.|[^\]\\])*\]|\(\?(?:P[<=]|#|[aiLmsux]+\))|\{,\d+\}/g)) {
     const advice = PYTHON.find(([spelling]) => spelling.test(token))?.[1];
