@@ -1,4 +1,4 @@
-import { emptyParams } from '../body/params.js';
+import { emptyParams, isParams } from '../body/params.js';
 import type { Json } from './json-schema.js';
 import type { Shape, Shapes } from './shapes.js';
 
@@ -35,7 +35,7 @@ export class Conversion {
     const [lists, groups] = [ofType(shapes, 'array'), ofType(shapes, 'object')];
     // A union names no field of the alternative that was meant, or only the one that tells them apart.
     const scope = lists.length + groups.length > 1 || (refused.here && groups.length === 0) ? ALL : refused;
-    if (isGroup(value) && groups.length > 0) return this.#group(value, groups, scope);
+    if (isParams(value) && groups.length > 0) return this.#group(value, groups, scope);
     if (typeof value === 'string') {
       if (ofType(shapes, 'string').some(({ values }) => values?.includes(value) ?? true)) return value;
       const read = scalarOf(value, shapes);
@@ -43,7 +43,7 @@ export class Conversion {
     }
     if (
       lists.length > 0 &&
-      (typeof value === 'string' || value instanceof File || Array.isArray(value) || isGroup(value))
+      (typeof value === 'string' || value instanceof File || Array.isArray(value) || isParams(value))
     )
       return this.#list(value, lists, scope);
     // A hidden field stands before a checkbox, to be sent when that is off.
@@ -133,16 +133,17 @@ export class Conversion {
   /** Whether a group's keys tell items apart, as `0` and a script's `new1` do, or are the fields of one item. */
   #holdsItems(group: Json, lists: readonly Shape[]): boolean {
     const items = lists.flatMap(({ items }) => this.#shapes(items));
-    const isRow = (key: string): boolean => isGroup(group[key]) && !items.some(({ properties }) => properties.has(key));
+    const isRow = (key: string): boolean =>
+      isParams(group[key]) && !items.some(({ properties }) => properties.has(key));
     return Object.keys(group).every((key) => INDEX.test(key) || isRow(key));
   }
 
   #list(value: unknown, shapes: readonly Shape[], refused: Refused): unknown[] {
     const fixed = Math.max(...shapes.map(({ prefixItems }) => prefixItems.length));
-    const isIndexed = Array.isArray(value) || (isGroup(value) && this.#holdsItems(value, shapes));
+    const isIndexed = Array.isArray(value) || (isParams(value) && this.#holdsItems(value, shapes));
     const sent = isIndexed ? new Map(Object.entries(Object(value))) : new Map([['0', value]]);
     // A tuple's places are kept. Other gaps are closed, so that a large index costs nothing.
-    for (let at = 0; at < fixed && isGroup(value) && isIndexed; at++)
+    for (let at = 0; at < fixed && isParams(value) && isIndexed; at++)
       if (!sent.has(`${at}`)) sent.set(`${at}`, undefined);
     const items: unknown[] = [];
     const keys: string[] = [];
@@ -185,8 +186,4 @@ function ofType(shapes: readonly Shape[], type: string): Shape[] {
 
 function takes(shapes: readonly Shape[], type: string): boolean {
   return shapes.some(({ types }) => types?.includes(type));
-}
-
-function isGroup(value: unknown): value is Json {
-  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === null;
 }

@@ -1,7 +1,7 @@
 import { after } from '../app/thenable.js';
 import { stringifyJson } from '../http/json.js';
 import type { Request } from '../request/request.js';
-import { issuesOf, type Schema, type Verdict } from './schema.js';
+import { issuesOf, lineOf, type Schema, type Verdict } from './schema.js';
 
 /** What one `returns` says. */
 export interface Result {
@@ -42,7 +42,7 @@ export class Results {
     const heed = (verdict: Verdict<unknown>): void => {
       if (verdict.issues) {
         const issues = issuesOf(verdict.issues.slice(0, 10));
-        fail(issues.map(({ path, message }) => (path ? `${path}: ${message}` : message)).join('; '));
+        fail(issues.map(lineOf).join('; '));
       } else {
         const extra = extraIn(sent, JSON.parse(stringifyJson(verdict.value)));
         if (extra) req.exchange.scope.report(`the reply holds ${extra}, which returns() does not declare`, undefined);

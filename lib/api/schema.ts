@@ -30,7 +30,7 @@ export class ValidationError extends BadRequest {
   readonly issues: Issue[];
 
   constructor(issues: Issue[]) {
-    const told = issues.slice(0, 10).map(({ path, message }) => (path ? `${path}: ${message}` : message));
+    const told = issues.slice(0, 10).map(lineOf);
     super([...told, ...(issues.length > told.length ? [`and ${issues.length - told.length} more`] : [])].join('; '));
     this.issues = issues.slice(0, MAX_ISSUES);
   }
@@ -47,6 +47,10 @@ export function checkSchema(schema: Schema, taker: string): void {
 
 export function issuesOf(complaints: readonly Complaint[]): Issue[] {
   return Array.from(complaints, (complaint) => ({ path: keysOf(complaint).join('.'), message: complaint.message }));
+}
+
+export function lineOf({ path, message }: Issue): string {
+  return path ? `${path}: ${message}` : message;
 }
 
 export function keysOf({ path = [] }: Complaint): string[] {

@@ -60,13 +60,13 @@ function hasRoom(row: Params, keys: string[], from: number): boolean {
   return false;
 }
 
-function isParams(value: Param | undefined): value is Params {
-  return typeof value === 'object' && Object.getPrototypeOf(value) === null;
+export function isParams(value: unknown): value is Params {
+  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === null;
 }
 
 /** The keys that lead to a field, held to the depth limit. */
 export function keysOf(name: string, limits: Limits): string[] {
-  const keys = name.endsWith(']') ? splitBrackets(name) : [name];
+  const keys = splitBrackets(name);
   if (keys.length - 1 > limits.depth) throw overLimit('depth', limits);
   return keys;
 }
@@ -74,7 +74,7 @@ export function keysOf(name: string, limits: Limits): string[] {
 /** What a name such as `rows[0][sku]` or `tags[]` leads to, so that a form can be filled in by its inputs' own names. */
 export function fieldAt(params: Params, name: string): Param | undefined {
   let found: Param | undefined = params;
-  for (const key of name.endsWith(']') ? splitBrackets(name) : [name]) {
+  for (const key of splitBrackets(name)) {
     if (Array.isArray(found)) found = key === '' ? found.at(-1) : found[Number(key)];
     else found = isParams(found) ? found[key] : undefined;
   }
@@ -83,6 +83,7 @@ export function fieldAt(params: Params, name: string): Param | undefined {
 
 /** A name whose brackets do not nest properly is taken as it is. */
 function splitBrackets(name: string): string[] {
+  if (!name.endsWith(']')) return [name];
   const open = name.indexOf('[');
   if (open < 1 || name.includes('[][]')) return [name];
   const keys = [name.slice(0, open), ...name.slice(open + 1, -1).split('][')];

@@ -1,5 +1,5 @@
-import { ANYTHING, type CharSet, contains } from '../routing/char-set.js';
-import type { Term } from '../routing/syntax.js';
+import { type CharSet, contains } from '../routing/char-set.js';
+import { ANY_CHAR, type Term } from '../routing/syntax.js';
 
 /** A state of an automaton. It reads one character of `set`, or else moves for free, perhaps only at one end of the path. */
 export interface State {
@@ -50,7 +50,6 @@ export function automatonOf(pattern: Term, generous: boolean): { start: State; e
     state.next.push(build(body, state));
     return state;
   };
-  const any: Term = { kind: 'char', set: ANYTHING, raw: '' };
   const build = (term: Term, then: State): State => {
     if (states.length > MAX_STATES) return then;
     if (term.kind === 'char') return add([then], { set: term.set });
@@ -59,9 +58,10 @@ export function automatonOf(pattern: Term, generous: boolean): { start: State; e
     if (term.kind === 'choice') return add(term.parts.map((part) => build(part, then)));
     if (term.kind === 'edge' && term.plain && /^[$^]$/.test(term.raw)) return add([then], { only: term.raw });
     // A lookahead is followed on the side, to no end but that paths which pass and fail it stand in different states.
-    if (generous && term.kind === 'look' && !term.behind) return add([then, build(term.parts[0], loop(any, add([])))]);
+    if (generous && term.kind === 'look' && !term.behind)
+      return add([then, build(term.parts[0], loop(ANY_CHAR, add([])))]);
     if (term.kind !== 'repeat')
-      return !generous ? add([]) : term.kind === 'look' || term.kind === 'edge' ? then : loop(any, then);
+      return !generous ? add([]) : term.kind === 'look' || term.kind === 'edge' ? then : loop(ANY_CHAR, then);
     const [body] = term.parts;
     const endless = term.max === Number.POSITIVE_INFINITY;
     let state = endless ? loop(body, then) : then;
@@ -71,5 +71,5 @@ export function automatonOf(pattern: Term, generous: boolean): { start: State; e
     return state;
   };
   const end = add([]);
-  return { start: loop(any, build(pattern, loop(any, end))), end, states };
+  return { start: loop(ANY_CHAR, build(pattern, loop(ANY_CHAR, end))), end, states };
 }

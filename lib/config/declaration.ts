@@ -32,7 +32,12 @@ export function folded(name: string): string {
   return name.toLowerCase().replace(/[-_.\s]/g, '');
 }
 
-export function snake(name: string): string {
+/** A group's section in a file, without its brackets. */
+export function sectionOf(group: string): string {
+  return snake(group) || 'DEFAULT';
+}
+
+function snake(name: string): string {
   return name.replace(/(?<=[a-z\d])(?=[A-Z])|[-.]/g, '_').toLowerCase();
 }
 

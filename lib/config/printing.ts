@@ -1,4 +1,4 @@
-import { type Entry, snake } from './declaration.js';
+import { type Entry, sectionOf } from './declaration.js';
 import { iniText } from './ini.js';
 import { formatted, MASK, shown } from './option.js';
 import type { Resolved } from './resolution.js';
@@ -39,7 +39,7 @@ function sections<Item>(items: Item[], entryOf: (item: Item) => Entry): [heading
     (a, b) => Number(entryOf(a).option.spec.advanced ?? 0) - Number(entryOf(b).option.spec.advanced ?? 0),
   );
   return [...new Set(['', ...items.map((item) => entryOf(item).group)])].map((group) => [
-    `[${snake(group) || 'DEFAULT'}]`,
+    `[${sectionOf(group)}]`,
     sorted.filter((item) => entryOf(item).group === group),
   ]);
 }
@@ -90,7 +90,7 @@ export function jsonSample(entries: Entry[]): string {
   const options = entries.map(({ name, group, ini, flag, variable, old, option }) => {
     const { kind, spec } = option;
     const { help = '', required = false, secret = false, advanced = false, mutable = false, deprecated = false } = spec;
-    const names = { name, section: snake(group) || 'DEFAULT', key: ini, flag, variable, oldName: old?.name };
+    const names = { name, section: sectionOf(group), key: ini, flag, variable, oldName: old?.name };
     const marks = { required, secret, advanced, mutable, deprecated, substitute: spec.substitute };
     return { ...names, type: kind.type, ...kind.rules, default: shown(option, spec.default), help, ...marks };
   });

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Entry } from './declaration.js';
+import { type Entry, spellingsOf } from './declaration.js';
 import { type ConfigProblem, suggestion } from './problems.js';
 import { type Assignment, Reader, type Sources } from './sources.js';
 import { type Reading, readerOfValues } from './values.js';
@@ -95,7 +95,7 @@ export function settle(entries: Entry[], assignments: Assignment[]): Settled {
 
 /** Warns of variables that have the prefix and belong to no option. */
 export function strayVariables(entries: Entry[], prefix: string, env: NonNullable<Sources['env']>): ConfigProblem[] {
-  const known = entries.flatMap(({ variable, old }) => (old ? [variable, old.variable] : variable));
+  const known = entries.flatMap(spellingsOf).map(({ variable }) => variable);
   const hint = (name: string): string =>
     suggestion(
       name.slice(prefix.length),

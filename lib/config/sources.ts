@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { type Entry, folded, type Spelling, snake, spellingsOf } from './declaration.js';
+import { type Entry, folded, type Spelling, sectionOf, spellingsOf } from './declaration.js';
 import { decoded, parseIni } from './ini.js';
 import { type ConfigProblem, suggestion } from './problems.js';
 
@@ -123,7 +123,7 @@ export class Reader {
       return this.#error(`${path}:${text.line}`, text.fault);
     }
     const groups = [...new Set(this.#names.map(({ spelling }) => spelling.group))];
-    const sectionOf = (group: string): string => `[${snake(group) || 'DEFAULT'}]`;
+    const headingOf = (group: string): string => `[${sectionOf(group)}]`;
     const firstLines = new Map<Entry, number>();
     let group: string | undefined = '';
     return parseIni(text).flatMap((item): Assignment | [] => {
@@ -137,7 +137,7 @@ export class Reader {
         if (group !== undefined) return [];
         return this.#unknown(
           place,
-          `there is no section [${item.section}]${suggestion(`[${item.section}]`, groups.map(sectionOf))}`,
+          `there is no section [${item.section}]${suggestion(`[${item.section}]`, groups.map(headingOf))}`,
         );
       }
       if (group === undefined) return [];
@@ -148,9 +148,9 @@ export class Reader {
           this.#entries.find(({ key }) => folded(key) === folded(item.key));
         const near = this.#entries.filter((entry) => entry.group === group).map(({ ini }) => ini);
         const hint = elsewhere
-          ? `; did you mean ${elsewhere.ini} in ${sectionOf(elsewhere.group)}?`
+          ? `; did you mean ${elsewhere.ini} in ${headingOf(elsewhere.group)}?`
           : suggestion(item.key, near);
-        return this.#unknown(place, `there is no option ${item.key.slice(0, 40)} in ${sectionOf(group)}${hint}`);
+        return this.#unknown(place, `there is no option ${item.key.slice(0, 40)} in ${headingOf(group)}${hint}`);
       }
       const first = firstLines.get(found.entry);
       if (first && !found.entry.option.kind.repeats)

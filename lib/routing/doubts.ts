@@ -1,8 +1,9 @@
-import { type AST, RegExpParser } from '@eslint-community/regexpp';
+import type { AST } from '@eslint-community/regexpp';
 import { isUnicode } from './char-set.js';
 import { foreignSpelling, quoted, TOKEN, type Use } from './foreign-spellings.js';
 import type { Pattern } from './pattern.js';
 import { needsUnicode } from './spelling.js';
+import { alternativesOf } from './syntax.js';
 
 /** Why a valid pattern will probably not do what its author meant, with the spelling that would. */
 export function doubtOf(pattern: Pattern, use: Use): string | undefined {
@@ -96,8 +97,7 @@ function deadSlashes({ written, source, flags, prefixes }: Pattern): string | un
       }
       return (isAnchored || starts) && lead?.type === 'Character' && lead.value === 47 ? [lead] : [];
     });
-  const mode = { unicode: flags.includes('u'), unicodeSets: flags.includes('v') };
-  const slashes = slashesIn(new RegExpParser().parsePattern(source, 0, source.length, mode).alternatives, false);
+  const slashes = slashesIn(alternativesOf(source, flags), false);
   if (slashes.length === 0 && prefixes.length > 0 && prefixes.every((prefix) => prefix.startsWith('/')))
     return `The pattern ${written} never matches, as a path has no leading slash. Put each slash after its part, as in ^(?:(en|fr)/)?about$`;
   if (slashes.length === 0) return undefined;

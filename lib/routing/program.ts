@@ -1,6 +1,6 @@
-import { ANYTHING, atomSet, type CharSet, NOTHING } from './char-set.js';
+import { atomSet, type CharSet, NOTHING } from './char-set.js';
 import type { Edge } from './subject.js';
-import { groupsOf, partsOf, type Term, walk } from './syntax.js';
+import { ANY_CHAR, groupsOf, partsOf, type Term, walk } from './syntax.js';
 
 /** These decide whether the rest of a pattern matches at an offset. */
 export const END = 0;
@@ -96,10 +96,9 @@ export function compile(pattern: Term): Compiled | string {
 
 /** A program with no loop that matches all that the pattern does, and more. It keeps the literal text, in order. */
 export function outlineOf(pattern: Term): Program {
-  const anything: Term = { kind: 'char', set: ANYTHING, raw: '' };
   const run = (char: Term, min: number): Term => ({ kind: 'repeat', parts: [char], min, max: Infinity, greedy: true });
   const loosened = (term: Term): Term => {
-    if (term.kind === 'reference' || term.kind === 'opaque' || repeatsGroup(term)) return run(anything, 0);
+    if (term.kind === 'reference' || term.kind === 'opaque' || repeatsGroup(term)) return run(ANY_CHAR, 0);
     if (term.kind === 'look') return { kind: 'sequence', parts: [] };
     if (term.kind === 'repeat' && term.max > 1) return run(term.parts[0], Math.min(term.min, 1));
     return 'parts' in term ? ({ ...term, parts: term.parts.map(loosened) } as Term) : term; // One part stays one.

@@ -1,7 +1,7 @@
 import { type AST, RegExpParser } from '@eslint-community/regexpp';
-import { atomSet, type CharSet, isUnicode, literalSet } from './char-set.js';
+import { ANYTHING, atomSet, type CharSet, isUnicode, literalSet } from './char-set.js';
 
-/** A pattern with its flags applied: the one form that analysis, translation and reversal read. */
+/** A pattern with its flags applied: the one form that analysis, the linear matcher and reversal read. */
 export type Term =
   | { kind: 'char'; set: CharSet; raw: string; literal?: string }
   | { kind: 'sequence'; parts: Term[] }
@@ -18,10 +18,17 @@ export type Term =
 
 export type Group = Extract<Term, { kind: 'group' }>;
 
+export const ANY_CHAR: Term = { kind: 'char', set: ANYTHING, raw: '' };
+
 const parser = new RegExpParser();
 
-export function parse(source: string, flags: string): Term {
+/** A pattern as it was written, with the offset of each part. */
+export function alternativesOf(source: string, flags: string): AST.Alternative[] {
   const mode = { unicode: flags.includes('u'), unicodeSets: flags.includes('v') };
+  return parser.parsePattern(source, 0, source.length, mode).alternatives;
+}
+
+export function parse(source: string, flags: string): Term {
   const numbers = new Map<AST.CapturingGroup, number>();
 
   const either = (alternatives: AST.Alternative[], flags: string): Term => {
@@ -70,12 +77,13 @@ export function parse(source: string, flags: string): Term {
           plain: node.kind === 'word' ? !(flags.includes('i') && isUnicode(flags)) : !flags.includes('m'),
         };
       default:
-        if (mode.unicodeSets && /\\q\{|\\p\{(RGI_|Basic_Emoji|Emoji_Keycap)/.test(raw)) return { kind: 'opaque', raw };
+        if (flags.includes('v') && /\\q\{|\\p\{(RGI_|Basic_Emoji|Emoji_Keycap)/.test(raw))
+          return { kind: 'opaque', raw };
         return { kind: 'char', set: atomSet(raw, flags), raw };
     }
   };
 
-  return either(parser.parsePattern(source, 0, source.length, mode).alternatives, flags);
+  return either(alternativesOf(source, flags), flags);
 }
 
 export function sequence(parts: Term[]): Term {
