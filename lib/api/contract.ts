@@ -2,7 +2,7 @@ import { type Modifier, modifier } from '../app/modifier.js';
 import { isRefusal } from '../app/refusal.js';
 import { after, isThenable } from '../app/thenable.js';
 import type { Run, Terms, Traits } from '../app/traits.js';
-import { type HTTPError, isHTTPError } from '../http/errors.js';
+import { type HTTPError, isError, isHTTPError } from '../http/errors.js';
 import { recognised } from '../http/foreign-errors.js';
 import { isData, json } from '../request/content.js';
 import type { Request } from '../request/request.js';
@@ -61,7 +61,7 @@ export class Contract implements Terms {
     const asData = (req: Request, value: unknown): unknown =>
       formats && !admit ? formats.serialize(req, value) : json(value);
     if (full === undefined && empty === undefined) {
-      if (admit) return (req, value) => (value instanceof Error ? value : asData(req, value));
+      if (admit) return (req, value) => (isError(value) ? value : asData(req, value));
       return formats?.render;
     }
     const usual = traits.status ?? 200;
@@ -87,7 +87,7 @@ export class Contract implements Terms {
       return new Error(message, { cause: thrown });
     };
     const given = (req: Request, value: unknown): unknown =>
-      value instanceof Error || isHTTPError(value) ? raise(vetted(req, value)) : value;
+      isError(value) || isHTTPError(value) ? raise(vetted(req, value)) : value;
     return (req, ...captures) => {
       let value: unknown;
       try {

@@ -6,6 +6,7 @@ import type { Declaration } from './action.js';
 import { declare } from './decorators.js';
 import { effectOf, modifier } from './modifier.js';
 import { Registry } from './registry.js';
+import { toggleSlash } from './spellings.js';
 
 /** Puts an app, a Node listener or an Express app under a prefix. */
 export function mount(outer: Registry, prefix: string, other: unknown, more: unknown[]): void {
@@ -39,7 +40,7 @@ const foreign = modifier({
   name: 'mount()',
   apply(traits) {
     traits.unread = true;
-    traits.aliases = (path) => [path.endsWith('/') ? path.slice(0, -1) : `${path}/`];
+    traits.aliases = (path) => [toggleSlash(path)];
   },
 });
 

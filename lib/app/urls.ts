@@ -1,4 +1,5 @@
 import type { UrlArgument, UrlTarget } from '../request/request.js';
+import { Budget } from '../routing/budget.js';
 import type { Engine } from '../routing/pattern.js';
 import { reverse } from '../routing/reverse.js';
 import type { Registry, Route } from './registry.js';
@@ -94,7 +95,7 @@ function build({ route, registry, mount }: PlacedRoute, values: UrlArgument[]): 
     }
   }
   const path = reverse(route.pattern, captures, (built) => {
-    const winner = registry.find(route.method, built)?.route;
+    const winner = registry.find(route.method, built, new Budget(built.length))?.route;
     return winner === route
       ? undefined
       : `${JSON.stringify(built)} reaches the earlier route ${winner?.pattern.source}`;

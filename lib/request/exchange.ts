@@ -19,6 +19,7 @@ export interface Scope {
   path: string;
   /** Where the app is mounted within the outermost one: empty, or like `/shop`. */
   readonly mount: string;
+  readonly parent: Scope | undefined;
   /** Whether one of its routes, or mounts, has taken the request. */
   readonly hasMatched: boolean;
   /** Is told that middleware has changed the method or the target. It throws if the app cannot go along. */

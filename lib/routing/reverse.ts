@@ -1,3 +1,4 @@
+import { Budget } from './budget.js';
 import { capturesOf, type Pattern } from './pattern.js';
 import { groupsOf, type Term } from './syntax.js';
 
@@ -86,7 +87,7 @@ function unreachable(path: string): string | undefined {
 }
 
 function mismatch(pattern: Pattern, tree: Term, path: string, values: Values): string | undefined {
-  const match = pattern.exec(path);
+  const match = pattern.exec(path, new Budget(path.length));
   if (!match) return `the values ${JSON.stringify(values)} make ${JSON.stringify(path)}, which does not match`;
   const captures = capturesOf(match);
   const wrong = groupsOf(tree).find(({ index }) => values[index] !== undefined && values[index] !== captures[index]);

@@ -1,5 +1,4 @@
 import type { Middleware } from '../app/registry.js';
-import { decodePath, withoutLeadingSlashes } from '../http/path.js';
 import { type Client, HOST } from '../request/client.js';
 import type { Exchange } from '../request/exchange.js';
 import { addressOf, elementsOf, listOf } from './forwarding.js';
@@ -34,7 +33,7 @@ export function trustProxy(proxies: Trust | string, options: ProxyOptions = {}):
   return ({ exchange }, next) => {
     const { rawPath, scope } = exchange;
     forward(exchange);
-    if (exchange.rawPath !== rawPath) scope.path = decodePath(withoutLeadingSlashes(exchange.rawPath));
+    if (exchange.rawPath !== rawPath) scope.follow();
     exchange.enter(scope);
     return next();
   };

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
-import { basename, join, resolve } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { functionLayer } from '../app/layers.js';
 import { mediaType } from '../http/charset.js';
@@ -123,7 +123,7 @@ async function send(req: Request, { root, precompressed }: Folder, name: string,
   const known = recall(root, chosen);
   if (known) return snapshotReply(req, known, { ...sending, coding });
   const real = await within(root, chosen);
-  return fileReply(req, real, { ...sending, coding }, (snapshot) => keep(root, chosen, join(root, chosen), snapshot));
+  return fileReply(req, real, { ...sending, coding }, (snapshot) => keep(root, chosen, snapshot));
 }
 
 /** A script or an image is asked for as `*` too, but never as HTML by name, and so stays a 404. */

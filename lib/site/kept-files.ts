@@ -1,5 +1,6 @@
-import { realpathSync, type Stats, statSync } from 'node:fs';
+import { lstatSync, realpathSync, type Stats } from 'node:fs';
 import { realpath, statfs } from 'node:fs/promises';
+import { join } from 'node:path';
 
 /** A small file as it was read, with the stats that it had just before. */
 export interface Snapshot {
@@ -11,6 +12,8 @@ export interface Snapshot {
 interface Kept extends Snapshot {
   readonly path: string;
   readonly realRoot: string;
+  /** Those between the root and the file, if no link is on the way. While none is, the file is inside any root. */
+  readonly folders: string[] | undefined;
 }
 
 /** For all folders together. Each file counts a kibibyte more than its size, for its names and stats. */
@@ -38,14 +41,21 @@ export function recall(root: string, name: string): Snapshot | undefined {
 }
 
 /** Keeps a file that has passed confinement under this root and name, if it is fit to be kept. */
-export async function keep(root: string, name: string, path: string, snapshot: Snapshot): Promise<void> {
+export async function keep(root: string, name: string, snapshot: Snapshot): Promise<void> {
   const { real, stats } = snapshot;
   if (Date.now() - stats.ctimeMs < SETTLED_MS || stats.ino === 0) return;
   const [realRoot, { type }] = await Promise.all([realpath(root), statfs(real)]);
   if (REMOTE.includes(type >>> 0) || !real.startsWith(realRoot)) return;
   const key = `${root}\0${name}`;
   forget(key);
-  kept.set(key, { ...snapshot, path, realRoot });
+  const parts = name.split('/');
+  const folders = parts.slice(1).map((_, index) => join(root, ...parts.slice(0, index + 1)));
+  kept.set(key, {
+    ...snapshot,
+    path: join(root, name),
+    realRoot,
+    folders: real === join(realRoot, name) ? folders : undefined,
+  });
   total += snapshot.bytes.length + OVERHEAD;
   for (const oldest of kept.keys()) {
     if (total <= MAX_BYTES) break;
@@ -53,11 +63,17 @@ export async function keep(root: string, name: string, path: string, snapshot: S
   }
 }
 
-/** The stats tell of an edit or another file, and the real paths of a link that has taken a folder's place. */
-function isUnchanged({ path, real, realRoot, stats }: Kept, root: string): boolean {
+/** The stats tell of an edit or another file, and the folders of a link that has taken a folder's place. */
+function isUnchanged({ path, real, realRoot, stats, folders }: Kept, root: string): boolean {
   try {
-    if (realpathSync.native(path) !== real || (path !== real && realpathSync.native(root) !== realRoot)) return false;
-    const { dev, ino, size, ctimeMs, mtimeMs } = statSync(real);
+    // `realpath` asks about each folder from the top of the disk, which took a fifth of a request.
+    if (
+      folders
+        ? !folders.every((folder) => lstatSync(folder).isDirectory())
+        : realpathSync.native(path) !== real || realpathSync.native(root) !== realRoot
+    )
+      return false;
+    const { dev, ino, size, ctimeMs, mtimeMs } = lstatSync(folders ? path : real);
     return (
       ino === stats.ino &&
       dev === stats.dev &&

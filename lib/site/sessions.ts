@@ -1,5 +1,6 @@
 import { stringifySetCookie } from 'cookie';
 import type { Middleware } from '../app/registry.js';
+import type { Scope } from '../request/exchange.js';
 import { Request } from '../request/request.js';
 import type { CookieOptions } from '../request/response.js';
 import { checkSecret, seal, unseal } from './seal.js';
@@ -41,9 +42,14 @@ const JAR = Symbol.for('dewberry.session');
 class Jar {
   opened: ReturnType<typeof unseal>;
   session: Session | undefined;
+  /** The app whose session it is, and the session of an app around that one. */
+  readonly scope: Scope;
+  readonly outer: Jar | undefined;
   readonly #open: (req: Request) => Jar['opened'];
 
-  constructor(open: (req: Request) => Jar['opened']) {
+  constructor(req: Holder, open: (req: Request) => Jar['opened']) {
+    this.scope = req.exchange.scope;
+    this.outer = req[JAR];
     this.#open = open;
   }
 
@@ -59,8 +65,11 @@ type Holder = Request & { [JAR]?: Jar };
 
 function jarOf(req: Holder): Jar {
   const jar = req[JAR];
-  if (jar) return jar;
-  throw new Error('req.session needs use(sessions({ secret })), ahead of whatever reads it');
+  if (!jar) throw new Error('req.session needs use(sessions({ secret })), ahead of whatever reads it');
+  // An outer app's hooks and pages may run while the request is inside a mounted one.
+  for (let scope: Scope | undefined = req.exchange.scope; scope && jar.outer; scope = scope.parent)
+    for (let each: Jar | undefined = jar; each; each = each.outer) if (each.scope === scope) return each;
+  return jar;
 }
 
 const ACCESSOR: PropertyDescriptor = {
@@ -117,11 +126,10 @@ export function sessions(options: SessionOptions): Middleware {
   return async (req: Holder, next) => {
     // The app may be from another installed copy, with a Request of its own.
     if (Object.getPrototypeOf(req) !== Request.prototype) Object.defineProperty(req, 'session', ACCESSOR);
-    const outer = req[JAR];
-    const jar = new Jar(open);
+    const jar = new Jar(req, open);
     req[JAR] = jar;
     const reply = await next();
-    if (outer) req[JAR] = outer;
+    if (jar.outer) req[JAR] = jar.outer;
     if (!jar.session) return reply;
     reply.headers.vary('Cookie');
     // What a crash leaves behind is half of a change, such as a login whose last check never ran.

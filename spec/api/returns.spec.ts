@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { runInNewContext } from 'node:vm';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { createApp, guard, NotFound, status } from 'dewberry';
 import { clean, formats, openapi, resource, returns, services } from 'dewberry/api';
@@ -125,4 +126,10 @@ onBothHosts('a Date that no request can hold is named once, with the cure', asyn
   }
   assert.equal(logs.length, 1);
   assert.match(logs[0], /\^bare\$: .*z\.coerce\.date\(\)/);
+});
+
+test("a service that returns another realm's error answers 500", async () => {
+  const app = createApp({ logger: { ...console, error() {} } });
+  services({ fail: () => runInNewContext('Object.assign(new Error(), { path: "/secret" })') }, { app });
+  assert.equal((await app.request('/fail', { method: 'POST' })).status, 500);
 });

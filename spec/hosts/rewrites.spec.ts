@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { connect, createApp, Forbidden, guard } from 'dewberry';
+import { trustProxy } from 'dewberry/server';
+import { methodOverride, sessions } from 'dewberry/site';
 import express from 'express';
 import { asForm, client, jsonOf, listen, onBothHosts, quietApp, said, statusOf, textOf } from '../support/hosts.js';
 import { served } from '../support/servers.js';
@@ -86,4 +88,32 @@ onBothHosts('the method cannot be set once a route or a mount has matched', asyn
     assert.equal(await statusOf(ask(path)), 500);
     assert.match(logs.pop(), /set it in middleware, before next/);
   }
+});
+
+test("after a rewrite in a mounted app, the outer hooks still read the outer app's session", async () => {
+  const [{ app }, { app: inner }] = [quietApp(), quietApp()];
+  const secret = 'a test secret that is 32 bytes or more';
+  app.use(sessions({ secret }));
+  app.before((req) => (req.method === 'DELETE' && !req.session.user ? new Forbidden() : undefined));
+  inner.use(sessions({ secret, name: 'inner' }));
+  inner.use(methodOverride());
+  inner.del('^$', () => 'deleted');
+  for (const each of [app, inner]) each.get('^login$', (req) => (req.session.user = 'ann'));
+  app.mount('/inner', inner);
+  for (const [login, status] of [
+    ['/inner/login', 403],
+    ['/login', 200],
+  ]) {
+    const [cookie] = (await app.request(login)).headers.get('set-cookie').split(';');
+    assert.equal((await app.request('/inner?_method=DELETE', { method: 'POST', headers: { cookie } })).status, status);
+  }
+});
+
+test('a prefix that an app mounted at / takes off does not hide the path from the outer hooks', async () => {
+  const [{ app }, { app: inner }] = [quietApp(), quietApp()];
+  app.before('^admin', () => new Forbidden());
+  inner.use(trustProxy(0, { urlPrefix: '/shop' }));
+  inner.get('', () => 'open');
+  app.mount('/', inner);
+  assert.deepEqual([(await app.request('/shop/admin')).status, (await app.request('/shop/cart')).status], [403, 200]);
 });

@@ -123,3 +123,11 @@ test('a backreference is refused a path on which it could run long, unless the p
   assert.equal(await statusOf(app.request(SLASHES)), 404);
   assert.equal(await statusOf(app.request(`${SLASHES}edit`)), 414);
 });
+
+test('urlFor has the budget of a request', () => {
+  const { app } = quietApp();
+  app.get('^(\\w+)\\w*-\\1$', () => {});
+  const page = app.get('^(.+)$', () => {});
+  assert.equal(app.urlFor(page, 'a-b'), '/a-b');
+  assert.throws(() => app.urlFor(page, `${'a'.repeat(8000)}-b`), /would take too long to match/);
+});

@@ -76,6 +76,23 @@ for (const [what, [change, expected]] of Object.entries(CHANGES)) {
   });
 }
 
+test('a file that is kept through a link follows the link, and stays inside its root', async (t) => {
+  const base = folder(t, { 'root/one/a.txt': 'one', 'root/two/a.txt': 'two' });
+  const at = (name) => join(base, name);
+  symlinkSync(at('root'), at('current'));
+  symlinkSync(at('root/one'), at('root/link'));
+  later(t);
+  const app = serving(at('current'));
+  assert.equal(await textOf(app.request('/link/a.txt')), 'one');
+  relink(at('root/two'), at('root/link'));
+  assert.equal(await textOf(app.request('/link/a.txt')), 'two');
+  assert.ok(recall(at('current'), 'link/a.txt'));
+  mkdirSync(at('other'));
+  symlinkSync(at('root/two'), at('other/link'));
+  relink(at('other'), at('current'));
+  assert.equal((await app.request('/link/a.txt')).status, 404);
+});
+
 test('a file that has just been written is not kept', async (t) => {
   const root = folder(t, { 'a.txt': 'one' });
   t.mock.method(Date, 'now', () => statSync(join(root, 'a.txt')).ctimeMs + 2000);
