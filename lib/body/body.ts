@@ -40,7 +40,7 @@ export class Body {
 
   async bytes(): Promise<Buffer> {
     if (this.#known() === undefined) {
-      this.#bytes = collect(this.#take('bytes()', 'body'), (bytes) => bytes);
+      this.#bytes = collect(this.#take('bytes()', 'body', this.#hostBody()), (bytes) => bytes);
     }
     return Promise.resolve(this.#bytes ?? NO_BYTES).catch((failure) => this.#refuse(failure));
   }
@@ -54,7 +54,7 @@ export class Body {
   async *chunks(): AsyncGenerator<Buffer> {
     const known = this.#known();
     if (known !== undefined) return yield known;
-    const source = this.#take('stream()', 'body');
+    const source = this.#take('stream()', 'body', this.#hostBody());
     try {
       yield* intake(source, 'body');
     } catch (failure) {
@@ -80,14 +80,14 @@ export class Body {
       else this.data = parseJson(decodeBody(bytes, contentType), source.limits);
     };
     if (this.#known() !== undefined) return this.bytes().then(use);
-    return collect(this.#take('its parser, which failed', 'body'), use);
+    return collect(this.#take('its parser, which failed', 'body', this.#held), use);
   }
 
   async #parseMultipart(): Promise<void> {
     const bytes = this.#bytes && (await this.#bytes);
     const source = bytes
       ? replay(this.#source, { ...this.#held, chunks: () => [bytes], coded: false }, 'upload')
-      : this.#take('the multipart parser (its fields are in req.params)', 'upload');
+      : this.#take('the multipart parser (its fields are in req.params)', 'upload', this.#hostBody());
     const { parseMultipart } = await import('./multipart.js');
     this.#setFields(await parseMultipart(source));
   }
@@ -111,10 +111,9 @@ export class Body {
   }
 
   /** Gives what to read it from, once. */
-  #take(reader: string, limit: 'body' | 'upload'): BodySource {
+  #take(reader: string, limit: 'body' | 'upload', held: HostBody | undefined): BodySource {
     if (this.#takenBy !== undefined)
       throw new Error(`The body cannot be read again: it was already taken by ${this.#takenBy}`);
-    const held = this.#hostBody();
     this.#takenBy = reader;
     return held ? replay(this.#source, held, limit) : this.#source;
   }

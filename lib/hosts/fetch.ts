@@ -155,7 +155,7 @@ export class FetchExchange extends Exchange {
       if (isEventStream(reply) && typeof this.#context?.timeout === 'function') this.#context.timeout(this.#request, 0);
       return;
     }
-    this.sent = buffered?.length ?? 0;
+    this.sent = buffered === null ? 0 : (reply.length ?? 0);
     this.finish(status, false);
   }
 

@@ -6,10 +6,10 @@ export type Payload = string | Uint8Array | AsyncIterable<Uint8Array> | null;
 
 /**
  * Gives the reply its true Content-Length, whatever the handler set (RFC 9110, 8.6), and returns what is to be sent.
- * A string comes back only if it is ASCII. A stream that is not sent is stopped when the request finishes.
+ * Its size, unless it is a stream, is left in `reply.length`. A stream that is not sent is stopped when the request finishes.
  */
 export function frame(exchange: Exchange, reply: Reply): Payload {
-  const { status, body, headers } = reply;
+  const { status, content: body, headers } = reply;
   const isHead = exchange.wireMethod === 'HEAD';
   const declared = isHead ? headers.get('content-length') : null;
   headers.remove('content-length');
@@ -19,7 +19,7 @@ export function frame(exchange: Exchange, reply: Reply): Payload {
   let length: number | undefined = 0;
   if (typeof body === 'string') {
     length = Buffer.byteLength(body);
-    payload = length === body.length ? body : Buffer.from(body);
+    payload = body;
   } else if (body instanceof Uint8Array) {
     length = body.length;
     payload = body;
@@ -32,6 +32,7 @@ export function frame(exchange: Exchange, reply: Reply): Payload {
       return frame(exchange, emptied(reply));
     }
   }
+  reply.length = length;
   // The answer to a HEAD may state the length of a body that was never made.
   if (declared !== null && !length && /^\d+$/.test(declared)) length = Number(declared);
 

@@ -203,14 +203,21 @@ export class NodeExchange extends Exchange {
       // A streamed reply may be made from the body.
       if (this.#isExpecting && payload !== null && !isBuffered(payload) && reply.status < 300) this.#continue();
       const untouched = this.#writeHead(reply);
-      if (payload !== null && !(isBuffered(payload) && payload.length <= SLICE)) {
+      const size = payload === null ? 0 : (reply.length ?? 0);
+      if (payload !== null && !(isBuffered(payload) && size <= SLICE)) {
         void this.#pump(isBuffered(payload) ? [Buffer.from(payload)] : payload, reply);
         return;
       }
-      if (!this.countedBelow) this.sent = payload?.length ?? 0;
-      if (this.#isAhead) this.#linger(payload ?? '', true);
-      else if (untouched) endAtOnce(res, payload ?? '');
-      else res.end(payload ?? '', 'latin1');
+      if (!this.countedBelow) this.sent = size;
+      // Node sends the head in the encoding of a string that follows it. Latin-1 is right for both, if that is ASCII.
+      const isWide = typeof payload === 'string' && payload.length !== size;
+      if (untouched && !this.#isAhead && (!isWide || hasAsciiHead(reply))) {
+        endAtOnce(res, payload ?? '', isWide ? 'utf8' : 'latin1');
+        return;
+      }
+      const last = isWide ? Buffer.from(payload) : (payload ?? '');
+      if (this.#isAhead) this.#linger(last, true);
+      else res.end(last, 'latin1');
     } catch (failure) {
       this.cut('its reply could not be written', failure);
     }
@@ -338,16 +345,20 @@ export class NodeExchange extends Exchange {
 
 /**
  * Equals `res.end(payload)`, which queues an empty chunk behind the body and so takes Node's gathering write. One plain
- * write was 12% faster on a small page. Node sends the head in the body's encoding, and Latin-1 is right for both.
+ * write was 12% faster on a small page.
  */
-function endAtOnce(res: ServerResponse, payload: string | Uint8Array): void {
+function endAtOnce(res: ServerResponse, payload: string | Uint8Array, encoding: BufferEncoding): void {
   const { socket } = res;
   if (payload.length > 0) {
     socket?.cork();
-    res.write(payload, 'latin1');
+    res.write(payload, encoding);
     socket?.uncork();
   }
   res.end();
+}
+
+function hasAsciiHead({ statusText, headers }: Reply): boolean {
+  return statusText === undefined && !headers.list.some((text) => /[\x80-\xff]/.test(text));
 }
 
 function isBuffered(payload: Payload): payload is string | Uint8Array {

@@ -116,6 +116,10 @@ export class HeaderMap implements Iterable<[string, string]> {
 
   /** @internal Adds names to `Vary`, each once. */
   vary(names: string): void {
+    if (this.find('vary') < 0 && !names.includes(',')) {
+      this.add('vary', names);
+      return;
+    }
     for (const name of names.split(/\s*,\s*/)) {
       const present = (this.get('vary') ?? '').toLowerCase().split(/\s*,\s*/);
       if (!present.includes(name.toLowerCase())) this.append('vary', name);

@@ -21,6 +21,7 @@ export class Reply {
   unmatched = false;
   #status: number;
   #body: ReplyBody;
+  #isShared = false;
 
   /** @internal */
   constructor(status: number, body: ReplyBody, type?: string) {
@@ -40,7 +41,21 @@ export class Reply {
   }
 
   get body(): ReplyBody {
+    // Middleware may write to the bytes that it is given.
+    if (this.#isShared && this.#body instanceof Uint8Array) this.#body = Buffer.from(this.#body);
+    this.#isShared = false;
     return this.#body;
+  }
+
+  /** @internal The body, for a host, which only reads it. */
+  get content(): ReplyBody {
+    return this.#body;
+  }
+
+  /** @internal Takes bytes that other replies have too. */
+  share(bytes: Uint8Array): void {
+    this.#body = bytes;
+    this.#isShared = true;
   }
 
   set body(body: ReplyBody) {
@@ -51,6 +66,7 @@ export class Reply {
     }
     if (isStream(body) && body !== this.#body) checkUnused(body);
     this.#body = body;
+    this.#isShared = false;
     this.length = undefined;
   }
 }

@@ -92,9 +92,9 @@ function replyOf(
       );
     return new Reply(status ?? (exchange.method === 'HEAD' && declared?.('content-length') ? 200 : 204), null);
   }
-  if (isData(value)) return new Reply(status ?? 200, stringifyJson(value), JSON_TYPE);
   if (isHtml(value)) return new Reply(status ?? 200, value.toString(), HTML_TYPE);
   if (isContent(value)) return value.reply(exchange, status);
+  if (isData(value)) return new Reply(status ?? 200, stringifyJson(value), JSON_TYPE);
   if (isError(value)) throw value;
   if (value instanceof Reply) return copyOf(value);
   if (isResponse(value)) return fromResponse(value, status, (stream) => streamed(exchange, stream));

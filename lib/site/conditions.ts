@@ -28,6 +28,7 @@ export function versionOf(stats: Stats, coding: string | undefined): Version {
 
 /** Whether the client has this version. Throws 412 if it insists on another. The order is that of RFC 9110, 13.2.2. */
 export function isFresh({ headers }: Request, { etag, modified }: Version): boolean {
+  if (!headers.list.some((text) => text.startsWith('if-'))) return false;
   const tags = (name: string): string[] | undefined =>
     headers
       .get(name)
@@ -51,8 +52,8 @@ export function rangeOf(
   size: number,
 ): [start: number, end: number] | undefined {
   const header = headers.get('range');
-  const condition = headers.get('if-range');
   if (method !== 'GET' || size === 0 || !header || !/^bytes=/i.test(header)) return undefined;
+  const condition = headers.get('if-range');
   if (condition !== null && condition !== version.etag && dateOf(condition) !== version.modified) return undefined;
   // A suffix longer than the file means all of it (14.1.2), where range-parser would find it unsatisfiable.
   const clamped = header.replace(/(?<=[=,] ?-)\d+/g, (digits) => `${Math.min(Number(digits), size)}`);

@@ -67,8 +67,7 @@ export async function fileReply(
 
 export function snapshotReply(req: Request, { stats, bytes }: Snapshot, sending: Sending): Reply {
   const [reply, start, end] = headOf(req, stats, sending);
-  // A copy, as middleware may write to the body that it is given.
-  if (reply.status !== 304) reply.body = Buffer.from(bytes.subarray(start, end + 1));
+  if (reply.status !== 304) reply.share(reply.status === 206 ? bytes.subarray(start, end + 1) : bytes);
   return reply;
 }
 
@@ -102,9 +101,21 @@ function headOf(req: Request, stats: Stats, sending: Sending): [reply: Reply, st
   const saveAs = download === true ? name : download || undefined;
   if (coding) headers.add('content-encoding', coding);
   if (type) headers.set('content-type', type);
-  reply.type = contentType(extname(name)) || contentType(extname(saveAs ?? '')) || BYTES_TYPE;
+  reply.type = typeOf(name) || typeOf(saveAs ?? '') || BYTES_TYPE;
   if (saveAs) headers.set('content-disposition', attachment(saveAs));
   return [reply, start, end];
+}
+
+/** Only known extensions are kept, so there is an end to them. */
+const types = new Map<string, string>();
+
+function typeOf(name: string): string | false {
+  const extension = extname(name).toLowerCase();
+  const known = types.get(extension);
+  if (known) return known;
+  const type = contentType(extension);
+  if (type) types.set(extension, type);
+  return type;
 }
 
 async function readAt(handle: FileHandle, start: number, length: number): Promise<Buffer> {

@@ -1,9 +1,11 @@
-import { createHmac, timingSafeEqual } from 'node:crypto';
+import { createHmac, createSecretKey, type KeyObject, timingSafeEqual } from 'node:crypto';
 
 /** Cookies with this mark are in users' browsers: a new format needs a new mark, and this one must still open. */
 const VERSION = 'v1';
 
-export type Secret = string | Uint8Array;
+/** Room for the two signatures that are compared, each of which fills it. */
+const GIVEN = Buffer.alloc(43);
+const RIGHT = Buffer.alloc(43);
 
 export interface Sealed {
   json: string;
@@ -12,7 +14,7 @@ export interface Sealed {
 }
 
 /** `v1.<JSON>.<expiry>.<signature>`, in base64url and decimal. The name is signed too, so cookies cannot be swapped. */
-export function seal(name: string, { json, expires }: Sealed, secret: Secret): string {
+export function seal(name: string, { json, expires }: Sealed, secret: KeyObject): string {
   const body = `${VERSION}.${Buffer.from(json).toString('base64url')}.${expires}`;
   return `${body}.${sign(name, body, secret)}`;
 }
@@ -21,25 +23,27 @@ export function seal(name: string, { json, expires }: Sealed, secret: Secret): s
 export function unseal(
   name: string,
   value: string,
-  secrets: readonly Secret[],
+  secrets: readonly KeyObject[],
 ): (Sealed & { key: number }) | undefined {
-  const [, body = '', data = '', expiry, signature] = /^(v1\.([\w-]+)\.(\d{1,15}))\.([\w-]{43})$/.exec(value) ?? [];
-  if (signature === undefined) return undefined;
+  const match = /^(v1\.([\w-]+)\.(\d{1,15}))\.([\w-]{43})$/.exec(value);
+  if (!match) return undefined;
+  const expires = Number(match[3]);
   // The text is compared and not its bytes, as base64 has several spellings of one value.
-  const key = secrets.findIndex((secret) =>
-    timingSafeEqual(Buffer.from(signature), Buffer.from(sign(name, body, secret))),
-  );
-  const expires = Number(expiry);
+  GIVEN.write(match[4] ?? '', 'latin1');
+  const key = secrets.findIndex((secret) => {
+    RIGHT.write(sign(name, match[1] ?? '', secret), 'latin1');
+    return timingSafeEqual(GIVEN, RIGHT);
+  });
   if (key < 0 || expires * 1000 <= Date.now()) return undefined;
-  return { json: Buffer.from(data, 'base64url').toString(), expires, key };
+  return { json: Buffer.from(match[2] ?? '', 'base64url').toString(), expires, key };
 }
 
-function sign(name: string, body: string, secret: Secret): string {
+function sign(name: string, body: string, secret: KeyObject): string {
   return createHmac('sha256', secret).update(`dewberry-session:${name}=${body}`).digest('base64url');
 }
 
 /** Anyone who holds one cookie can guess at the secret offline. */
-export function checkSecret(secret: unknown): Secret {
+export function keyOf(secret: unknown): KeyObject {
   const advice = 'Make one with: openssl rand -base64 32';
   if (typeof secret !== 'string' && !(secret instanceof Uint8Array)) {
     throw new TypeError(`sessions() needs a secret, or a list of them; got ${typeof secret}. ${advice}`);
@@ -49,5 +53,5 @@ export function checkSecret(secret: unknown): Secret {
     throw new RangeError(`A session secret needs at least 32 bytes; this has ${bytes.length}. ${advice}`);
   if (new Set(bytes).size < 6)
     throw new RangeError(`A session secret must be random; this repeats a few characters. ${advice}`);
-  return secret;
+  return createSecretKey(bytes);
 }

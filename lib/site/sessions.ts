@@ -3,7 +3,7 @@ import type { Middleware } from '../app/registry.js';
 import type { Scope } from '../request/exchange.js';
 import { Request } from '../request/request.js';
 import type { CookieOptions } from '../request/response.js';
-import { checkSecret, seal, unseal } from './seal.js';
+import { keyOf, seal, unseal } from './seal.js';
 
 /**
  * What the application keeps in the cookie. The client can read it, and cannot change it.
@@ -56,7 +56,7 @@ class Jar {
   read(req: Request): Session {
     if (this.session) return this.session;
     this.opened = this.#open(req);
-    this.session = Object.assign(Object.create(null), JSON.parse(this.opened?.json ?? '{}')) as Session;
+    this.session = Object.setPrototypeOf(JSON.parse(this.opened?.json ?? '{}'), null) as Session;
     return this.session;
   }
 }
@@ -95,8 +95,8 @@ Object.defineProperty(Request.prototype, 'session', ACCESSOR);
 export function sessions(options: SessionOptions): Middleware {
   const { secret, name = 'session', maxAge = 14 * 86_400, persistent = true, cookie } = options ?? {};
   const [first, ...older] = [secret].flat();
-  const signer = checkSecret(first);
-  const secrets = [signer, ...older.map(checkSecret)];
+  const signer = keyOf(first);
+  const secrets = [signer, ...older.map(keyOf)];
   if (!(Number.isInteger(maxAge) && maxAge > 0 && maxAge < 2 ** 31)) {
     throw new RangeError(`A session's maxAge is a whole number of seconds, above 0; got ${maxAge}`);
   }
