@@ -15,6 +15,7 @@ import { checkSpelling } from './plain-target.js';
 import { holdsBody, takenBody } from './taken-body.js';
 import { takeOver } from './takeover.js';
 import { authorityOf, checkTarget } from './target.js';
+import { keepTicksQuick } from './ticks.js';
 
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 export type NodeResponse = ServerResponse | Http2ServerResponse;
@@ -35,6 +36,8 @@ const { writeHead, write, end } = ServerResponse.prototype;
 const SLICE = 65_536;
 /** How long an unread body may go on arriving after the reply. */
 const LINGER_MS = 30_000;
+
+keepTicksQuick();
 
 export class NodeExchange extends Exchange {
   readonly req: HostRequest;
