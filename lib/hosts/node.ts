@@ -120,7 +120,8 @@ export class NodeExchange extends Exchange {
   }
 
   protocol(): string {
-    return `HTTP/${this.req.httpVersion}`;
+    const { httpVersion } = this.req;
+    return httpVersion === '1.1' ? 'HTTP/1.1' : `HTTP/${httpVersion}`;
   }
 
   fullTarget(): string {

@@ -2,6 +2,7 @@ import { channel } from 'node:diagnostics_channel';
 import { readFileSync } from 'node:fs';
 import http from 'node:http';
 import net from 'node:net';
+import { performance } from 'node:perf_hooks';
 import type { App } from '../app/app.js';
 import { shareUpgrades } from '../hosts/upgrade.js';
 import type { Exchange } from '../request/exchange.js';
@@ -50,7 +51,7 @@ export async function startInstance(
   const ServedExchange = servedExchange(app, traffic, requestId);
   const begin = (exchange: Exchange): void => {
     forward?.(exchange);
-    log?.watch(exchange);
+    if (log) exchange.direct(); // A socket forgets its address when it closes.
     if (observe) measure(exchange, observe);
     app.host.dispatch(exchange, STARTED.hasSubscribers || FINISHED.hasSubscribers ? publish : undefined);
   };
@@ -62,7 +63,18 @@ export async function startInstance(
     if (traffic.draining) res.shouldKeepAlive = false;
     if (requestContext) withContext(exchange.request, () => begin(exchange));
     else begin(exchange);
-    if (!res.writableFinished) traffic.follow(exchange.request, req, res);
+    if (!res.writableFinished) {
+      log?.watch(exchange);
+      traffic.follow(exchange.request, req, res);
+      return;
+    }
+    // It was answered and sent on the spot, and needs no listener.
+    log?.add(exchange, {
+      status: res.statusCode,
+      bytes: exchange.sent,
+      aborted: false,
+      ms: performance.now() - exchange.started,
+    });
   };
   server.on('request', serve).on('checkContinue', (req, res) => serve(req, res, true));
   // An app from an older installed copy has no such listener.

@@ -6,45 +6,44 @@ export interface Output {
   isTTY?: boolean;
 }
 
-/** A batch of this many characters is written at once, however young. */
-const MAX_BATCH = 65_536;
+/** A batch of this many is written at once, however young. */
+const MAX_BATCH = 256;
 
-const unflushed = new Set<Batches>();
+const unflushed = new Set<{ flush(): void }>();
 let isExitWatched = false;
 
-/** Gathers whole lines and writes them together, as one write for each costs more than a small request. */
-export class Batches implements Output {
-  readonly #to: Output;
+/** Gathers items and has them written together. Formatting and writing each alone cost a fifth of a small request. */
+export class Batches<Item> {
+  readonly #write: (items: Item[]) => void;
   readonly #gap: number;
-  #pending = '';
+  #pending: Item[] = [];
   #flushed = Number.NEGATIVE_INFINITY;
 
-  /** A line goes out in this turn of the event loop, unless the last batch went less than `gap` ms ago. */
-  constructor(to: Output, gap: number) {
-    this.#to = to;
+  /** An item goes out in this turn of the event loop, unless the last batch went less than `gap` ms ago. */
+  constructor(write: (items: Item[]) => void, gap: number) {
+    this.#write = write;
     this.#gap = gap;
     if (!isExitWatched) process.on('exit', flushAll);
     isExitWatched = true;
   }
 
-  write(text: string): void {
-    if (this.#pending === '') {
+  add(item: Item): void {
+    if (this.#pending.length === 0) {
       const wait = this.#flushed + this.#gap - performance.now();
       if (wait > 0) setTimeout(() => this.flush(), wait).unref();
       else setImmediate(() => this.flush());
       unflushed.add(this);
     }
-    this.#pending += text;
-    if (this.#pending.length >= MAX_BATCH) this.flush();
+    if (this.#pending.push(item) >= MAX_BATCH) this.flush();
   }
 
   flush(): void {
-    const text = this.#pending;
-    if (text === '') return;
-    this.#pending = '';
+    const items = this.#pending;
+    if (items.length === 0) return;
+    this.#pending = [];
     this.#flushed = performance.now();
     unflushed.delete(this);
-    this.#to.write(text);
+    this.#write(items);
   }
 }
 
