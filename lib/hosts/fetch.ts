@@ -1,7 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
 import { HeaderMap } from '../http/header-map.js';
-import type { Reply } from '../http/reply.js';
+import { JSON_TYPE } from '../http/json.js';
+import { HTML_TYPE, type Reply } from '../http/reply.js';
 import { type Client, plainAddress } from '../request/client.js';
 import { Exchange } from '../request/exchange.js';
 import { frame, isEventStream } from './framing.js';
@@ -30,6 +31,8 @@ export class FetchExchange extends Exchange {
   readonly #resolve: (response: Response) => void;
   #direct: Client | undefined;
   #headers: Headers | undefined;
+  /** It is asked for twice, and under Bun each header is a call into native code. */
+  #length: string | null | undefined;
   #hasBody: boolean | undefined;
   #isReading = false;
   #input: Readable | undefined;
@@ -59,7 +62,9 @@ export class FetchExchange extends Exchange {
 
   header(name: string): string | undefined {
     this.#headers ??= this.#request.headers;
-    return this.#headers.get(name) ?? undefined;
+    if (name !== 'content-length') return this.#headers.get(name) ?? undefined;
+    this.#length ??= this.#headers.get(name);
+    return this.#length ?? undefined;
   }
 
   headers(): HeaderMap {
@@ -134,6 +139,14 @@ export class FetchExchange extends Exchange {
   }
 
   protected write(reply: Reply): void {
+    const shared = this.#isBun && this.#method !== 'HEAD' ? sharedInit(reply) : undefined;
+    if (shared && typeof reply.content === 'string') {
+      this.#resolve(new Response(reply.content, shared));
+      this.#status = 200;
+      this.sent = Buffer.byteLength(reply.content);
+      this.finish(200, false);
+      return;
+    }
     const payload = frame(this, reply);
     const { status, headers } = reply;
     // Response gives a string a content type of its own if it has none.
@@ -191,13 +204,12 @@ export class FetchExchange extends Exchange {
   }
 }
 
-const PLAIN_URL =
-  /^https?:\/\/[^/?#\\]+((?:\/(?:[\w~!$&()*+,;=:@-][\w~!$&()*+,;=:@.-]*)?)+(?:\?[\w~!$&()*+,;=:@./?%-]+)?)$/;
+const PLAIN_URL = /^https?:\/\/[\w.:-]+(\/[\w~!$&()*+,;=:@./-]*(?:\?[\w~!$&()*+,;=:@./?%-]+)?)$/;
 
 /** Equals the URL's `pathname + search`. Most URLs have nothing that its parser would change, and are spared it. */
 function targetOf(url: string): string {
   const plain = PLAIN_URL.exec(url)?.[1];
-  if (plain !== undefined) return plain;
+  if (plain !== undefined && !plain.includes('/.')) return plain;
   const { pathname, search } = new URL(url);
   return pathname + search;
 }
@@ -205,6 +217,17 @@ function targetOf(url: string): string {
 function prefixIn(target: string, given: string): string {
   const prefix = given.replace(/\/$/, '');
   return `${target.replace(/\?.*/s, '')}/`.startsWith(`${prefix}/`) ? prefix : '';
+}
+
+const SHARED: Record<string, ResponseInit | undefined> = {};
+
+/** For the usual reply: a 200 with only a type. Bun writes the length itself, and copies a Headers faster than it makes one. */
+function sharedInit({ status, statusText, headers: { list } }: Reply): ResponseInit | undefined {
+  const [name, type] = list;
+  if (status !== 200 || statusText !== undefined || list.length !== 2 || name !== 'content-type') return undefined;
+  if (type !== HTML_TYPE && type !== JSON_TYPE) return undefined;
+  SHARED[type] ??= { headers: new Headers({ 'content-type': type }) };
+  return SHARED[type];
 }
 
 function pairsOf({ list }: HeaderMap): [string, string][] {

@@ -333,3 +333,17 @@ test("a user's text stays text in pages, headers, cookies, logs and event stream
     runs(200),
   );
 });
+
+test("a Fetch host's target is what the URL parser makes of it, even where the host has not parsed it", async () => {
+  const { app } = quietApp();
+  app.use((req) => req.fullpath);
+  await fc.assert(
+    fc.asyncProperty(textOver([..."aa//..?#%\\ é'|=", '%2e', '%2F'], 8), async (rest) => {
+      const url = `http://site.test/a${rest}`;
+      const { pathname, search } = new URL(url);
+      const response = await app.fetch({ url, method: 'GET', headers: new Headers() });
+      assert.equal(await response.text(), `/${pathname.replace(/^\/+/, '')}${search}`);
+    }),
+    runs(2000),
+  );
+});
