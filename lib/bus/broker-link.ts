@@ -134,7 +134,10 @@ export class BrokerLink implements Carrier {
     // The share that is left to chance keeps a fleet from coming back all at once.
     this.#retry = setTimeout(() => this.connect().catch(() => {}), this.#retryMs * (1 - Math.random() / 4));
     this.#retryMs = Math.min(this.#retryMs * 2, LAST_RETRY_MS);
-    if (trouble !== this.#trouble) (this.logger ?? app.logger).error(`dewberry: ${trouble}. The bus will keep trying`);
+    if (trouble !== this.#trouble)
+      (this.logger ?? app.logger).error(
+        `dewberry: ${trouble}. The bus will keep trying for as long as this process runs`,
+      );
     this.#trouble = trouble;
   }
 

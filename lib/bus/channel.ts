@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import type { Jsonified } from '../client/index.js';
+import { stringifyJson } from '../http/json.js';
 import { checkName, checkSize } from './limits.js';
 import { station } from './station.js';
 
@@ -19,9 +20,9 @@ export function channel<Value = unknown>(name: string): Channel<Value> {
   const what = `A value for the channel ${JSON.stringify(name)}`;
   return {
     async publish(value: Value): Promise<void> {
-      const json: string | undefined = JSON.stringify(value);
-      if (json === undefined) throw new TypeError(`${what} must be JSON; got ${inspect(value)}`);
-      await station.carrier.publish(name, checkSize(what, json));
+      if (value === undefined || typeof value === 'function' || typeof value === 'symbol')
+        throw new TypeError(`${what} must be JSON; got ${inspect(value)}`);
+      await station.carrier.publish(name, checkSize(what, stringifyJson(value)));
     },
     subscribe(options = {}) {
       // `events(news.subscribe)` passes a signal by itself.

@@ -5,7 +5,7 @@ import { type RequestOptions, request } from './request.js';
 // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing is what is meant
 type Dropped = undefined | void | symbol | ((...args: never[]) => unknown);
 
-/** What a value is after a trip through JSON: a `Date` is a string, and `undefined` is `null` or left out. */
+/** What a value is after a trip through JSON: a `Date` is a string, a `Set` an array, and `undefined` is `null` or left out. */
 export type Jsonified<Value> = unknown extends Value
   ? unknown
   : Value extends { toJSON(): infer Own }
@@ -18,9 +18,11 @@ export type Jsonified<Value> = unknown extends Value
           ? never
           : Value extends readonly unknown[]
             ? { -readonly [Index in keyof Value]: Jsonified<Value[Index]> }
-            : Value extends ReadonlyMap<unknown, unknown> | ReadonlySet<unknown>
-              ? Record<string, never>
-              : Flat<Members<Value>>;
+            : Value extends ReadonlyMap<unknown, infer Item>
+              ? Record<string, Jsonified<Item>>
+              : Value extends ReadonlySet<infer Item>
+                ? Jsonified<Item>[]
+                : Flat<Members<Value>>;
 
 type Presence<Value> = unknown extends Value
   ? 'always'
@@ -58,7 +60,8 @@ export type Client<Endpoints> = {
  */
 export function service<Endpoints>(url: string | URL, defaults: RequestOptions = {}): Client<Endpoints> {
   const base = urlOf(url);
-  const call = (name: string, data?: unknown, options: RequestOptions = {}): Promise<unknown> => {
+  const call = async (name: string, data?: unknown, options: RequestOptions = {}): Promise<unknown> => {
+    if ('server' in options) throw new TypeError('A server is chosen for the whole client: remote(topic, { server })');
     const target = new URL(base);
     target.pathname = `${base.pathname.replace(/\/$/, '')}/${encodeURIComponent(name)}`;
     const headers = new Map([...new Headers(defaults.headers), ...new Headers(options.headers)]);

@@ -4,6 +4,7 @@ import { stringifyJson } from '../http/json.js';
 import { quote } from '../http/quote.js';
 import { Reply } from '../http/reply.js';
 import { Content, streamed } from '../request/content.js';
+import { onShutdown } from './shutdown.js';
 
 /** A value with `data` and no keys but these. Any other value is the data of an unnamed event. */
 export interface ServerEvent {
@@ -41,9 +42,8 @@ export function events(
     const stream = typeof source === 'function' ? source(stopper.signal) : source;
     if (!isStream(stream)) throw new TypeError('events() takes an async iterable, or a function that gives one');
     const items = sourceOf(stream);
-    const { closing } = exchange;
     const stop = async (): Promise<void> => {
-      closing?.removeEventListener('abort', stop);
+      forget();
       if (stopper.signal.aborted) return;
       stopper.abort();
       try {
@@ -52,10 +52,10 @@ export function events(
         // A source that has failed rejects with that failure again, and it has been reported.
       }
     };
-    closing?.addEventListener('abort', stop);
+    const forget = onShutdown(exchange.closing, Reflect.get(exchange, 'req')?.socket, stop);
     // Not awaited: a generator that ignores the signal returns only when it next yields, which may be never.
     exchange.onFinish(() => void stop());
-    if (closing?.aborted) void stop();
+    if (exchange.closing?.aborted) void stop();
 
     const reply = new Reply(status ?? 200, streamed(exchange, frames(items, heartbeat, stopper.signal)));
     reply.headers.set('content-type', 'text/event-stream; charset=utf-8');

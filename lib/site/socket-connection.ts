@@ -1,14 +1,14 @@
-import type { Server, Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { types } from 'node:util';
 import type { WebSocket } from 'ws';
 import { bytesOf, isStream, type Source, sourceOf } from '../http/chunks.js';
 import { isHtml } from '../http/html.js';
 import { stringifyJson } from '../http/json.js';
 import type { Exchange, Scope } from '../request/exchange.js';
+import { onShutdown } from './shutdown.js';
 import { frameOf } from './socket-frame.js';
 import { Inbox, type Message } from './socket-inbox.js';
 import type { Peer } from './socket-peer.js';
-import { onShutdown } from './socket-shutdown.js';
 
 /** What a route has settled for one socket. */
 export interface Terms {
@@ -115,15 +115,11 @@ export class Connection implements Peer {
     const { exchange, heartbeat } = this.#terms;
     const ws = this.#ws;
     const timer = heartbeat > 0 ? setInterval(() => this.#beat(), heartbeat).unref() : undefined;
-    const server: Server | undefined = Reflect.get(this.#socket, 'server');
-    const host = exchange.closing ?? (server?.listening ? server : undefined);
-    const forget =
-      host &&
-      onShutdown(host, () => {
-        this.close(1001, 'The server is shutting down');
-        setTimeout(() => ws.terminate(), PARTING_MS).unref();
-        waitFor(talking);
-      });
+    const forget = onShutdown(exchange.closing, this.#socket, () => {
+      this.close(1001, 'The server is shutting down');
+      setTimeout(() => ws.terminate(), PARTING_MS).unref();
+      waitFor(talking);
+    });
     ws.on('message', (data: Buffer, isBinary) => this.#inbox.push(isBinary ? data : data.toString()));
     // `ws` has answered with a pong, which waits like any frame.
     ws.on('ping', () => this.#hasRoom());
@@ -131,7 +127,7 @@ export class Connection implements Peer {
     ws.on('error', () => this.#end());
     ws.on('close', () => {
       clearInterval(timer);
-      forget?.();
+      forget();
       this.#end();
     });
     const talking = this.#talk();
@@ -159,9 +155,13 @@ export class Connection implements Peer {
       if (done) return;
       this.send(value);
       if (!canWait) continue;
-      if (this.#socket.writableNeedDrain) await new Promise((resolve) => this.#socket.once('drain', resolve));
+      if (this.#socket.writableNeedDrain && this.#socket.writableLength > 0) {
+        await new Promise((resolve) => this.#socket.once('drain', resolve));
+        // The peer is reading, though a ping may be far behind all that it has yet to read.
+        this.#heard = -1;
+      }
       // A source that is always ready, and a peer that keeps up, would leave the process no time for anything else.
-      else await new Promise(setImmediate);
+      await new Promise(setImmediate);
     }
   }
 

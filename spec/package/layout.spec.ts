@@ -51,7 +51,7 @@ const MAY_IMPORT = {
   config: [],
   testing: [],
   client: ['tasks', 'http'],
-  bus: ['app/index.js', 'client', 'tasks'],
+  bus: ['app/index.js', 'http', 'client', 'tasks'],
   server: [...CORE, 'config', 'tasks', 'bus'],
   cli: [...CORE, 'site', 'api', 'tasks', 'config', 'client', 'server'],
 };

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
-import { EventEmitter, on } from 'node:events';
+import { EventEmitter, on, once } from 'node:events';
 import { PassThrough } from 'node:stream';
+import { test } from 'node:test';
 import { html } from 'dewberry';
 import { events } from 'dewberry/site';
-import { onBothHosts, textOf, until } from '../support/hosts.js';
+import { client, onBothHosts, quietApp, textOf, until } from '../support/hosts.js';
 
 async function* from(...items) {
   yield* items;
@@ -65,4 +66,13 @@ onBothHosts('a silent source gets heartbeats, and is stopped when the client lea
     await until(stopped);
   }
   assert.deepEqual(logs, []);
+});
+
+test("an event stream ends when a server of the user's closes", async () => {
+  const { app } = quietApp();
+  app.get('^$', () => events(new ReadableStream()));
+  const server = app.listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const response = await client(server.address().port)('/');
+  await Promise.all([once(server.close(), 'close'), response.text().then((text) => assert.equal(text, ':\n\n'))]);
 });

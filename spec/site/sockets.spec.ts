@@ -201,6 +201,16 @@ test('a peer that does not answer pings is dropped, and one that does is kept', 
   assert.equal(peer.code, undefined);
 });
 
+test('a peer that goes on reading a relay is kept, though it answers no ping', async (t) => {
+  async function* endless() {
+    for (;;) yield Buffer.alloc(8_000_000);
+  }
+  const { peer } = await talking(t, (peer) => peer.relay(endless), { heartbeat: 700 }, { autoPong: false });
+  peer.ws.removeAllListeners('message');
+  for (let ping = 0; ping < 4; ping++) assert.notEqual(await Promise.race([once(peer.ws, 'ping'), peer.closed]), 1006);
+  peer.ws.terminate();
+});
+
 test('a fast sender waits for the handler, is not taken for dead, and loses nothing', async (t) => {
   const { open, opened } = gate();
   const seen = [];

@@ -69,7 +69,7 @@ client.find();
 client.other();
 same<
   Jsonified<{ a?: Date; b: 1 | undefined; c(): void; d: [undefined, Set<1>] }>,
-  { a?: string; b?: 1; d: [null, Record<string, never>] }
+  { a?: string; b?: 1; d: [null, 1[]] }
 >(true);
 
 const settings = defineConfig({

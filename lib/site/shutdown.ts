@@ -6,13 +6,16 @@ const watched = new WeakMap<AbortSignal | Server, Set<() => void>>();
  * Calls `leave` when the host shuts down, and gives the way to take that back. `serve` tells by a signal. Any other
  * server is looked at, as its `close()` says nothing until every connection has gone.
  */
-export function onShutdown(host: AbortSignal | Server, leave: () => void): () => void {
+export function onShutdown(closing: AbortSignal | undefined, socket: unknown, leave: () => void): () => void {
+  const server: Server | undefined = Object(socket).server;
+  const host = closing ?? (server?.listening ? server : undefined);
+  if (!host) return () => {};
   const leavers = watched.get(host) ?? watch(host);
   leavers.add(leave);
   return () => leavers.delete(leave);
 }
 
-/** One listener for all of a host's sockets: a signal takes longer over each that is added. */
+/** One listener for all of a host's sockets and streams: a signal takes longer over each that is added. */
 function watch(host: AbortSignal | Server): Set<() => void> {
   const leavers = new Set<() => void>();
   watched.set(host, leavers);
