@@ -18,7 +18,8 @@ const HOST_CURES = 'In Koa, set ctx.req.rawBody = ctx.request.rawBody. In Fastif
 /** The body, if the host or its middleware has read any of it. */
 export function takenBody(req: Parsed): HostBody | undefined {
   // The usual request: its body has yet to come, and nothing has listened for it.
-  if (req.complete === false && req.readableFlowing === null && !req.readableEncoding) return undefined;
+  if (req.complete === false && req.readableFlowing === null && !req.readableDidRead && !req.readableEncoding)
+    return undefined;
   if (!isTaken(req)) {
     // Middleware may be listening along. What came while a parser or zlib is being loaded would go to it alone.
     if (
