@@ -52,7 +52,7 @@ test('with RabbitMQ', async (t) => {
          setTimeout(async () => { console.log(await remote('exit').say()); await provider.close(); }, 1500).unref();`,
       ],
       'that closes the broker': [
-        `const broker = ${use}; await provide('closed', app); const read = channel('a').subscribe().next();
+        `const broker = ${use}; await provide('closed', app); const read = channel('quiet').subscribe().next();
          await broker.close(); await broker.close(); if ((await read).done) console.log('done');`,
       ],
     };
