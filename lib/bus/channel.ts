@@ -8,7 +8,7 @@ export interface Channel<Value> {
   /** Sends a JSON value to every current subscriber. Resolves once the bus has it. */
   publish(value: Value): Promise<void>;
   /** Gives each value published from now on, until the loop is left or the signal aborts. */
-  subscribe(options?: { signal?: AbortSignal }): AsyncIterableIterator<Jsonified<Value>>;
+  subscribe(options?: { signal?: AbortSignal }): AsyncIterableIterator<Jsonified<Value, true>>;
 }
 
 /**

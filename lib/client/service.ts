@@ -5,11 +5,14 @@ import { type RequestOptions, request } from './request.js';
 // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing is what is meant
 type Dropped = undefined | void | symbol | ((...args: never[]) => unknown);
 
-/** What a value is after a trip through JSON: a `Date` is a string, a `Set` an array, and `undefined` is `null` or left out. */
-export type Jsonified<Value> = unknown extends Value
+/**
+ * What a value is after a trip through JSON: a `Date` is a string, and `undefined` is `null` or left out. A `Set` and a
+ * `Map` are empty, as `JSON.stringify` leaves them, unless `Whole`: Dewberry sends them as an array and an object.
+ */
+export type Jsonified<Value, Whole extends boolean = false> = unknown extends Value
   ? unknown
   : Value extends { toJSON(): infer Own }
-    ? Jsonified<Own>
+    ? Jsonified<Own, Whole>
     : Value extends Dropped
       ? null
       : Value extends string | number | boolean | null
@@ -17,12 +20,19 @@ export type Jsonified<Value> = unknown extends Value
         : Value extends bigint
           ? never
           : Value extends readonly unknown[]
-            ? { -readonly [Index in keyof Value]: Jsonified<Value[Index]> }
-            : Value extends ReadonlyMap<unknown, infer Item>
-              ? Record<string, Jsonified<Item>>
-              : Value extends ReadonlySet<infer Item>
-                ? Jsonified<Item>[]
-                : Flat<Members<Value>>;
+            ? { -readonly [Index in keyof Value]: Jsonified<Value[Index], Whole> }
+            : Value extends ReadonlyMap<unknown, unknown> | ReadonlySet<unknown>
+              ? Whole extends true
+                ? Collected<Value>
+                : Record<string, never>
+              : Flat<Members<Value, Whole>>;
+
+type Collected<Value> =
+  Value extends ReadonlyMap<unknown, infer Item>
+    ? Record<string, Jsonified<Item, true>>
+    : Value extends ReadonlySet<infer Item>
+      ? Jsonified<Item, true>[]
+      : never;
 
 type Presence<Value> = unknown extends Value
   ? 'always'
@@ -32,13 +42,15 @@ type Presence<Value> = unknown extends Value
       ? 'always'
       : 'maybe';
 
-type Members<Value> = {
+type Members<Value, Whole extends boolean> = {
   -readonly [Key in keyof Value as Presence<Value[Key]> extends 'always' ? Exclude<Key, symbol> : never]: Jsonified<
-    Value[Key]
+    Value[Key],
+    Whole
   >;
 } & {
   -readonly [Key in keyof Value as Presence<Value[Key]> extends 'maybe' ? Exclude<Key, symbol> : never]?: Jsonified<
-    Exclude<Value[Key], Dropped>
+    Exclude<Value[Key], Dropped>,
+    Whole
   >;
 };
 
@@ -50,7 +62,7 @@ type Call<Data, Result> = undefined extends Data
 
 export type Client<Endpoints> = {
   readonly [Name in keyof Endpoints]: Endpoints[Name] extends (data: infer Data, ...rest: never[]) => infer Result
-    ? Call<Data, Jsonified<Exclude<Awaited<Result>, Error>>>
+    ? Call<Data, Jsonified<Exclude<Awaited<Result>, Error>, true>>
     : never;
 };
 

@@ -69,8 +69,12 @@ client.find();
 client.other();
 same<
   Jsonified<{ a?: Date; b: 1 | undefined; c(): void; d: [undefined, Set<1>] }>,
-  { a?: string; b?: 1; d: [null, 1[]] }
+  { a?: string; b?: 1; d: [null, Record<string, never>] }
 >(true);
+
+const collections = services({ who: () => ({ online: new Set(['ann']), seen: new Map([['ann', new Date()]]) }) });
+const who = await service<typeof collections>('http://localhost').who();
+same<typeof who, { online: string[]; seen: Record<string, string> }>(true);
 
 const settings = defineConfig({
   port: opt.port({ default: 8000 }),
