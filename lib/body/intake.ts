@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import { pipeline, Readable } from 'node:stream';
 import { BadRequest, HTTPError, isHTTPError } from '../http/errors.js';
 import { overLimit } from '../http/limits.js';

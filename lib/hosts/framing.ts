@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import type { Reply } from '../http/reply.js';
 import { streamed } from '../request/content.js';
 import type { Exchange } from '../request/exchange.js';

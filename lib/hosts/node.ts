@@ -9,13 +9,13 @@ import type { Reply } from '../http/reply.js';
 import type { Switching } from '../http/switching.js';
 import { type Client, plainAddress } from '../request/client.js';
 import { Exchange } from '../request/exchange.js';
+import { sendAtOnce } from './at-once.js';
 import { frame, isEventStream, type Payload } from './framing.js';
 import { watchOwnAnswer } from './own-answer.js';
 import { checkSpelling } from './plain-target.js';
 import { holdsBody, takenBody } from './taken-body.js';
 import { takeOver } from './takeover.js';
 import { authorityOf, checkTarget } from './target.js';
-import { keepTicksQuick } from './ticks.js';
 
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 export type NodeResponse = ServerResponse | Http2ServerResponse;
@@ -36,8 +36,6 @@ const { writeHead, write, end } = ServerResponse.prototype;
 const SLICE = 65_536;
 /** How long an unread body may go on arriving after the reply. */
 const LINGER_MS = 30_000;
-
-keepTicksQuick();
 
 export class NodeExchange extends Exchange {
   readonly req: HostRequest;
@@ -206,20 +204,17 @@ export class NodeExchange extends Exchange {
       }
       // A streamed reply may be made from the body.
       if (this.#isExpecting && payload !== null && !isBuffered(payload) && reply.status < 300) this.#continue();
-      const untouched = this.#writeHead(reply);
       const size = payload === null ? 0 : (reply.length ?? 0);
       if (payload !== null && !(isBuffered(payload) && size <= SLICE)) {
+        this.#writeHead(reply);
         void this.#pump(isBuffered(payload) ? [Buffer.from(payload)] : payload, reply);
         return;
       }
       if (!this.countedBelow) this.sent = size;
+      if (this.#isUntouched && !this.#isAhead && sendAtOnce(res, reply, payload ?? '')) return;
+      this.#writeHead(reply);
       // Node sends the head in the encoding of a string that follows it. Latin-1 is right for both, if that is ASCII.
-      const isWide = typeof payload === 'string' && payload.length !== size;
-      if (untouched && !this.#isAhead && (!isWide || hasAsciiHead(reply))) {
-        endAtOnce(res, payload ?? '', isWide ? 'utf8' : 'latin1');
-        return;
-      }
-      const last = isWide ? Buffer.from(payload) : (payload ?? '');
+      const last = typeof payload === 'string' && payload.length !== size ? Buffer.from(payload) : (payload ?? '');
       if (this.#isAhead) this.#linger(last, true);
       else res.end(last, 'latin1');
     } catch (failure) {
@@ -255,16 +250,21 @@ export class NodeExchange extends Exchange {
     return this.#hasBody && !this.req.complete && !this.#isAdapted;
   }
 
-  /** Tells whether the response is Node's own, with nothing set or patched by a host or by middleware. */
-  #writeHead({ status, statusText, headers }: Reply, byName = false): boolean {
+  /** Whether the response is Node's own, with nothing set or patched by a host or by middleware. */
+  get #isUntouched(): boolean {
+    const { res } = this;
+    const isNodes =
+      res.writeHead === writeHead && res.write === write && res.end === end && res.socket instanceof Socket;
+    return isNodes && this.#next === undefined && res.getHeaderNames().length === 0;
+  }
+
+  #writeHead({ status, statusText, headers }: Reply, byName = false): void {
     const { res } = this;
     const http2 = this.req.httpVersionMajor === 2;
     if (statusText !== undefined && !http2) res.statusMessage = statusText;
-    const isNodes =
-      res.writeHead === writeHead && res.write === write && res.end === end && res.socket instanceof Socket;
-    if (isNodes && !byName && this.#next === undefined && res.getHeaderNames().length === 0) {
+    if (!byName && this.#isUntouched) {
       res.writeHead(status, headers.list);
-      return true;
+      return;
     }
     // The host may have set headers of its own, or patched writeHead, so each is set by name.
     const { 'set-cookie': cookies, vary } = res.getHeaders();
@@ -274,7 +274,6 @@ export class NodeExchange extends Exchange {
     for (const [name, value] of all) res.setHeader(name, name === 'set-cookie' ? all.getSetCookie() : value);
     // HTTP/2 has no statuses above 599.
     res.writeHead(http2 && status > 599 ? 500 : status);
-    return false;
   }
 
   async #pump(chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>, reply: Reply): Promise<void> {
@@ -345,24 +344,6 @@ export class NodeExchange extends Exchange {
     else res.destroy(req.httpVersionMajor === 2 ? new Error(what) : undefined);
     if (this.#isAdapted) this.finish(res.statusCode, true);
   }
-}
-
-/**
- * Equals `res.end(payload)`, which queues an empty chunk behind the body and so takes Node's gathering write. One plain
- * write was 12% faster on a small page.
- */
-function endAtOnce(res: ServerResponse, payload: string | Uint8Array, encoding: BufferEncoding): void {
-  const { socket } = res;
-  if (payload.length > 0) {
-    socket?.cork();
-    res.write(payload, encoding);
-    socket?.uncork();
-  }
-  res.end();
-}
-
-function hasAsciiHead({ statusText, headers }: Reply): boolean {
-  return statusText === undefined && !headers.list.some((text) => /[\x80-\xff]/.test(text));
 }
 
 function isBuffered(payload: Payload): payload is string | Uint8Array {

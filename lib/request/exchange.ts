@@ -51,41 +51,54 @@ export interface Pass {
 
 const NO_CAPTURES: readonly (string | undefined)[] = [];
 
-/** One request and its response. Each host extends it; `Request` is its public face. */
+/**
+ * One request and its response. Each host extends it; `Request` is its public face.
+ * Its fields are only declared, and none has a `#`: V8 builds a subclass by a slower way if the base has either.
+ */
 export abstract class Exchange implements BodySource {
-  readonly request: Request = new Request(this);
-  readonly started = performance.now();
+  declare readonly request: Request;
+  declare readonly started: number;
   /** What routes see. Middleware may have changed it. */
-  method: string;
+  declare method: string;
   /** The path below the host's mount prefix, as the client, or a rewrite, spelled it. */
-  rawPath: string;
-  query: string;
-  limits: Limits = DEFAULT_LIMITS;
-  scope!: Scope;
-  route: Matched | undefined;
-  routeMount = '';
-  captures = NO_CAPTURES;
-  pass: Pass | undefined;
-  crashed = false;
-  draft: ResponseDraft | undefined;
-  reply: Reply | undefined;
-  env: Env | undefined;
+  declare rawPath: string;
+  declare query: string;
+  declare limits: Limits;
+  declare scope: Scope;
+  declare route: Matched | undefined;
+  declare routeMount: string;
+  declare captures: readonly (string | undefined)[];
+  declare pass: Pass | undefined;
+  declare crashed: boolean;
+  declare draft: ResponseDraft | undefined;
+  declare reply: Reply | undefined;
+  declare env: Env | undefined;
   /** Bytes of the body handed to the connection so far. */
-  sent = 0;
-  outcome: Finish | undefined;
-  #id: string | undefined;
-  #client: Client | undefined;
-  #body: Body | undefined;
-  #aborter: AbortController | undefined;
-  #hooks: ((outcome: Finish) => unknown)[] | undefined;
-  #cleanUp: { task: () => Promise<void>; waits: number } | undefined;
-  #answered = false;
+  declare sent: number;
+  declare outcome: Finish | undefined;
+  declare private madeId: string | undefined;
+  declare private forwarded: Client | undefined;
+  declare private madeBody: Body | undefined;
+  declare private aborter: AbortController | undefined;
+  declare private hooks: ((outcome: Finish) => unknown)[] | undefined;
+  declare private cleaning: { task: () => Promise<void>; waits: number } | undefined;
+  declare private answered: boolean;
 
   constructor(method: string, target: string) {
     const mark = target.indexOf('?');
+    this.request = new Request(this);
+    this.started = performance.now();
     this.method = method;
     this.rawPath = mark < 0 ? target : target.slice(0, mark);
     this.query = mark < 0 ? '' : target.slice(mark + 1);
+    this.limits = DEFAULT_LIMITS;
+    this.scope = undefined as never; // `enter` follows at once.
+    this.routeMount = '';
+    this.captures = NO_CAPTURES;
+    this.sent = 0;
+    this.crashed = this.answered = false;
+    this.route = this.pass = this.draft = this.reply = this.env = this.outcome = undefined;
+    this.madeId = this.forwarded = this.madeBody = this.aborter = this.hooks = this.cleaning = undefined;
   }
 
   /** The host's own request. */
@@ -109,22 +122,22 @@ export abstract class Exchange implements BodySource {
   protected abstract write(reply: Reply): void;
 
   get id(): string {
-    this.#id ??= requestId(this.header('x-request-id'));
-    return this.#id;
+    this.madeId ??= requestId(this.header('x-request-id'));
+    return this.madeId;
   }
 
   get client(): Client {
-    return this.#client ?? this.direct();
+    return this.forwarded ?? this.direct();
   }
 
   set client(client: Client) {
-    this.#client = client;
+    this.forwarded = client;
     if (this.env) this.enter(this.scope);
   }
 
   /** The start of the client's prefix, which was taken off before the request reached the host. */
   get outerPrefix(): string {
-    return this.#client?.prefix.slice(0, this.#client.prefix.length - this.direct().prefix.length) ?? '';
+    return this.forwarded?.prefix.slice(0, this.forwarded.prefix.length - this.direct().prefix.length) ?? '';
   }
 
   /** Aborts when the host begins to shut down, if it is one that tells. */
@@ -133,28 +146,28 @@ export abstract class Exchange implements BodySource {
   }
 
   get body(): Body {
-    this.#body ??= new Body(this);
-    return this.#body;
+    this.madeBody ??= new Body(this);
+    return this.madeBody;
   }
 
   get signal(): AbortSignal {
-    if (!this.#aborter) {
+    if (!this.aborter) {
       const aborter = new AbortController();
-      this.#aborter = aborter;
+      this.aborter = aborter;
       this.onFinish(({ aborted }) => aborted && aborter.abort(new DOMException('The client went away', 'AbortError')));
     }
-    return this.#aborter.signal;
+    return this.aborter.signal;
   }
 
   abort(reason: Error): void {
-    if (!this.signal.aborted) this.#aborter?.abort(reason);
+    if (!this.signal.aborted) this.aborter?.abort(reason);
   }
 
   /** Whether a failure is only the echo of this request's signal or of a stream stopped with it, and so no fault. */
   isAbort(failure: unknown): boolean {
-    if (!isError(failure) || !(this.outcome?.aborted || this.#aborter?.signal.aborted)) return false;
+    if (!isError(failure) || !(this.outcome?.aborted || this.aborter?.signal.aborted)) return false;
     const stopped = 'code' in failure && failure.code === 'ERR_STREAM_PREMATURE_CLOSE';
-    return stopped || failure.name === 'AbortError' || failure === this.#aborter?.signal.reason;
+    return stopped || failure.name === 'AbortError' || failure === this.aborter?.signal.reason;
   }
 
   /** Throws a 400 for a target that the host has let through, though HTTP does not allow it. */
@@ -178,24 +191,24 @@ export abstract class Exchange implements BodySource {
   }
 
   send(reply: Reply): void {
-    this.#answered = true;
+    this.answered = true;
     this.write(reply);
-    if (this.#cleanUp) this.#release();
+    if (this.cleaning) this.release();
   }
 
   onFinish(hook: (outcome: Finish) => unknown): void {
-    if (this.outcome) this.#settle([hook], this.outcome);
-    else if (this.#hooks) this.#hooks.push(hook);
+    if (this.outcome) this.settle([hook], this.outcome);
+    else if (this.hooks) this.hooks.push(hook);
     else {
-      this.#hooks = [hook];
+      this.hooks = [hook];
       this.watch();
     }
   }
 
   /** Runs once the handler has answered and the `onFinish` hooks are done, as either may still need an upload. */
   cleanUp(task: () => Promise<void>): void {
-    this.#cleanUp = { task, waits: this.#answered ? 1 : 2 };
-    if (this.outcome) this.#release();
+    this.cleaning = { task, waits: this.answered ? 1 : 2 };
+    if (this.outcome) this.release();
     else this.onFinish(() => {});
   }
 
@@ -205,13 +218,13 @@ export abstract class Exchange implements BodySource {
   protected finish(status: number, aborted: boolean): void {
     if (this.outcome) return;
     this.outcome = { status, bytes: this.sent, aborted, ms: performance.now() - this.started };
-    const pending = this.#settle(this.#hooks ?? [], this.outcome);
-    if (!this.#cleanUp) return;
-    const released = Promise.resolve(pending).then(() => this.#release());
+    const pending = this.settle(this.hooks ?? [], this.outcome);
+    if (!this.cleaning) return;
+    const released = Promise.resolve(pending).then(() => this.release());
     this.waitFor(released);
   }
 
-  #settle(hooks: ((outcome: Finish) => unknown)[], outcome: Finish): Promise<unknown> | undefined {
+  private settle(hooks: ((outcome: Finish) => unknown)[], outcome: Finish): Promise<unknown> | undefined {
     const report = (failure: unknown): void => this.scope.report('an onFinish hook failed', failure);
     let pending: Promise<unknown> | undefined;
     for (const hook of hooks) {
@@ -226,9 +239,9 @@ export abstract class Exchange implements BodySource {
     return pending;
   }
 
-  #release(): void {
-    if (!this.#cleanUp || --this.#cleanUp.waits !== 0) return;
-    const done = this.#cleanUp.task().catch((failure) => this.scope.report('its uploads were not removed', failure));
+  private release(): void {
+    if (!this.cleaning || --this.cleaning.waits !== 0) return;
+    const done = this.cleaning.task().catch((failure) => this.scope.report('its uploads were not removed', failure));
     this.waitFor(done);
   }
 }

@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import { createHmac, createSecretKey, type KeyObject, timingSafeEqual } from 'node:crypto';
 
 /** Cookies with this mark are in users' browsers: a new format needs a new mark, and this one must still open. */
