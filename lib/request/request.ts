@@ -232,6 +232,11 @@ export class Request<Data = unknown> {
     this.exchange.onFinish(hook);
   }
 
+  /** @internal Equals `headers.has`, for a lower-case name, and spares copying them all. */
+  hasHeader(name: string): boolean {
+    return this.#headers ? this.#headers.has(name) : this.exchange.header(name) !== undefined;
+  }
+
   /** @internal For when Connect middleware has changed the host's headers. */
   forgetHeaders(): void {
     this.#headers = undefined;

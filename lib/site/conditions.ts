@@ -26,6 +26,13 @@ export function versionOf(stats: Stats, coding: string | undefined): Version {
   return version;
 }
 
+const CONDITIONS = ['if-none-match', 'if-modified-since', 'range', 'if-match', 'if-unmodified-since'];
+
+/** Whether a request may be for less than the whole file. */
+export function isConditional(req: Request): boolean {
+  return CONDITIONS.some((name) => req.hasHeader(name));
+}
+
 /** Whether the client has this version. Throws 412 if it insists on another. The order is that of RFC 9110, 13.2.2. */
 export function isFresh({ headers }: Request, { etag, modified }: Version): boolean {
   if (!headers.list.some((text) => text.startsWith('if-'))) return false;

@@ -8,7 +8,7 @@ import { HeaderMap } from '../http/header-map.js';
 import { Reply } from '../http/reply.js';
 import { BYTES_TYPE } from '../request/content.js';
 import type { Request } from '../request/request.js';
-import { isFresh, rangeOf, versionOf } from './conditions.js';
+import { isConditional, isFresh, rangeOf, versionOf } from './conditions.js';
 import type { Snapshot } from './kept-files.js';
 
 export interface Delivery {
@@ -68,6 +68,26 @@ export async function fileReply(
 export function snapshotReply(req: Request, { stats, bytes }: Snapshot, sending: Sending): Reply {
   const [reply, start, end] = headOf(req, stats, sending);
   if (reply.status !== 304) reply.share(reply.status === 206 ? bytes.subarray(start, end + 1) : bytes);
+  return reply;
+}
+
+/**
+ * Equals `snapshotReply` for a file that is asked for again under the same name. A plain GET gets the same head each
+ * time, and making that took a tenth of the request.
+ */
+export function repeatedReply(req: Request, snapshot: Snapshot, sending: Sending): Reply {
+  if (sending.status !== undefined || req.method !== 'GET' || isConditional(req))
+    return snapshotReply(req, snapshot, sending);
+  let { model } = snapshot;
+  if (model === undefined || model.maxAge !== sending.maxAge) {
+    // A file from the future is dated by the clock.
+    if (snapshot.stats.mtimeMs > Date.now()) return snapshotReply(req, snapshot, sending);
+    model = snapshot.model = { maxAge: sending.maxAge, head: headOf(req, snapshot.stats, sending)[0] };
+  }
+  const reply = new Reply(200, null, model.head.type);
+  reply.headers.list = model.head.headers.list.slice();
+  reply.defaults = model.head.defaults;
+  reply.share(snapshot.bytes);
   return reply;
 }
 

@@ -9,7 +9,7 @@ import type { Reply } from '../http/reply.js';
 import { Content } from '../request/content.js';
 import type { Request } from '../request/request.js';
 import { found, within } from './confinement.js';
-import { type Delivery, fileReply, type Sending, snapshotReply } from './file-reply.js';
+import { type Delivery, fileReply, repeatedReply, type Sending, snapshotReply } from './file-reply.js';
 import { keep, recall } from './kept-files.js';
 import { compressedTwin } from './precompressed.js';
 
@@ -90,17 +90,17 @@ export function files(
 }
 
 function named(req: Request, folder: Folder, name: string, status: number | undefined): Reply | Promise<Reply> {
-  const { root, index, maxAge, fallback, precompressed } = folder;
+  const { root, precompressed } = folder;
   // A file has one spelling, so that a guard on `^assets/private/` cannot be walked around.
   if (/%2f|\/\//i.test(req.path)) return Promise.reject(new NotFound());
-  // A single-page app's shell names the scripts of one release, and must not outlive them.
-  const sending = (path: string): Sending => ({
-    name: basename(path),
-    status,
-    maxAge: path === fallback ? undefined : maxAge,
-  });
   const known = precompressed ? undefined : recall(root, name);
-  if (known) return snapshotReply(req, known, sending(name));
+  if (known) return repeatedReply(req, known, { name, status, maxAge: maxAgeOf(folder, name) });
+  return fromDisk(req, folder, name, status);
+}
+
+function fromDisk(req: Request, folder: Folder, name: string, status: number | undefined): Promise<Reply> {
+  const { root, index } = folder;
+  const sending = (path: string): Sending => ({ name: basename(path), status, maxAge: maxAgeOf(folder, path) });
   return found(async () => {
     const bare = name.replace(/\/$/, '');
     if (!(await stat(await within(root, bare))).isDirectory()) {
@@ -115,6 +115,11 @@ function named(req: Request, folder: Folder, name: string, status: number | unde
     // Without the slash, the page's relative links would resolve one folder too high.
     throw new Redirect(`${path}/${query}`, 301);
   });
+}
+
+/** A single-page app's shell names the scripts of one release, and must not outlive them. */
+function maxAgeOf({ maxAge, fallback }: Folder, name: string): number | undefined {
+  return name === fallback ? undefined : maxAge;
 }
 
 async function send(req: Request, { root, precompressed }: Folder, name: string, sending: Sending): Promise<Reply> {

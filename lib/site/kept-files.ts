@@ -1,15 +1,20 @@
 import { lstatSync, realpathSync, type Stats } from 'node:fs';
 import { realpath, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Reply } from '../http/reply.js';
 
 /** A small file as it was read, with the stats that it had just before. */
 export interface Snapshot {
   readonly real: string;
   readonly stats: Stats;
   readonly bytes: Buffer;
+  /** What a plain GET was last given. */
+  model?: { maxAge: number | undefined; head: Reply };
 }
 
 interface Kept extends Snapshot {
+  readonly root: string;
+  readonly name: string;
   readonly path: string;
   readonly realRoot: string;
   /** Those between the root and the file, if no link is on the way. While none is, the file is inside any root. */
@@ -24,8 +29,9 @@ const SETTLED_MS = 2500;
 /** Linux's numbers for NFS, SMB, CIFS, SMB2, FUSE, 9p and Ceph, where a `stat` may be out of date, or slow. */
 const REMOTE = [0x6969, 0x517b, 0xff534d42, 0xfe534d42, 0x65735546, 0x01021997, 0x00c36400];
 
-/** By root and name, the oldest first. */
-const kept = new Map<string, Kept>();
+/** The oldest first. */
+const kept = new Set<Kept>();
+const roots = new Map<string, Map<string, Kept>>();
 let total = 0;
 
 /**
@@ -33,10 +39,9 @@ let total = 0;
  * The kernel has a local file's inode at hand, so it is asked at once, and not through the thread pool.
  */
 export function recall(root: string, name: string): Snapshot | undefined {
-  const key = `${root}\0${name}`;
-  const file = kept.get(key);
-  if (file === undefined || isUnchanged(file, root)) return file;
-  forget(key);
+  const file = roots.get(root)?.get(name);
+  if (file === undefined || isUnchanged(file)) return file;
+  forget(file);
   return undefined;
 }
 
@@ -46,25 +51,29 @@ export async function keep(root: string, name: string, snapshot: Snapshot): Prom
   if (Date.now() - stats.ctimeMs < SETTLED_MS || stats.ino === 0) return;
   const [realRoot, { type }] = await Promise.all([realpath(root), statfs(real)]);
   if (REMOTE.includes(type >>> 0) || !real.startsWith(realRoot)) return;
-  const key = `${root}\0${name}`;
-  forget(key);
+  const earlier = roots.get(root)?.get(name);
+  if (earlier) forget(earlier);
   const parts = name.split('/');
   const folders = parts.slice(1).map((_, index) => join(root, ...parts.slice(0, index + 1)));
-  kept.set(key, {
+  const file: Kept = {
     ...snapshot,
+    root,
+    name,
     path: join(root, name),
     realRoot,
     folders: real === join(realRoot, name) ? folders : undefined,
-  });
+  };
+  kept.add(file);
+  roots.set(root, (roots.get(root) ?? new Map()).set(name, file));
   total += snapshot.bytes.length + OVERHEAD;
-  for (const oldest of kept.keys()) {
+  for (const oldest of kept) {
     if (total <= MAX_BYTES) break;
     forget(oldest);
   }
 }
 
 /** The stats tell of an edit or another file, and the folders of a link that has taken a folder's place. */
-function isUnchanged({ path, real, realRoot, stats, folders }: Kept, root: string): boolean {
+function isUnchanged({ root, path, real, realRoot, stats, folders }: Kept): boolean {
   try {
     // `realpath` asks about each folder from the top of the disk, which took a fifth of a request.
     if (
@@ -86,8 +95,10 @@ function isUnchanged({ path, real, realRoot, stats, folders }: Kept, root: strin
   }
 }
 
-function forget(key: string): void {
-  const file = kept.get(key);
-  if (file) total -= file.bytes.length + OVERHEAD;
-  kept.delete(key);
+function forget(file: Kept): void {
+  const names = roots.get(file.root);
+  names?.delete(file.name);
+  if (names?.size === 0) roots.delete(file.root);
+  kept.delete(file);
+  total -= file.bytes.length + OVERHEAD;
 }

@@ -20,23 +20,42 @@ export function seal(name: string, { json, expires }: Sealed, secret: KeyObject)
   return `${body}.${sign(name, body, secret)}`;
 }
 
-/** What was sealed and by which of the secrets, or `undefined` if the value is forged, damaged or out of date. */
-export function unseal(
-  name: string,
-  value: string,
-  secrets: readonly KeyObject[],
-): (Sealed & { key: number }) | undefined {
+/** What was sealed, and by which of the secrets. */
+export type Opened = Readonly<Sealed & { key: number }>;
+
+/** For one `sessions()`. A cookie has at most 4 KiB, so they take at most about 7 MB. */
+const MAX_REMEMBERED = 1000;
+
+/**
+ * Makes a function that opens a cookie, or gives `undefined` if it is forged, damaged or out of date. A browser sends
+ * the same one again and again, so the signatures that have lately proved right are not worked out again.
+ */
+export function unsealer(name: string, secrets: readonly KeyObject[]): (value: string) => Opened | undefined {
+  const remembered = new Map<string, Opened>();
+  return (value) => {
+    let opened = remembered.get(value);
+    if (opened === undefined) {
+      opened = verified(name, value, secrets);
+      if (opened === undefined) return undefined;
+      if (remembered.size === MAX_REMEMBERED) remembered.clear();
+      // A copy, as the value would keep the whole Cookie header alive.
+      remembered.set(Buffer.from(value, 'latin1').toString('latin1'), opened);
+    }
+    return opened.expires * 1000 > Date.now() ? opened : undefined;
+  };
+}
+
+function verified(name: string, value: string, secrets: readonly KeyObject[]): Opened | undefined {
   const match = /^(v1\.([\w-]+)\.(\d{1,15}))\.([\w-]{43})$/.exec(value);
   if (!match) return undefined;
-  const expires = Number(match[3]);
   // The text is compared and not its bytes, as base64 has several spellings of one value.
   GIVEN.write(match[4] ?? '', 'latin1');
   const key = secrets.findIndex((secret) => {
     RIGHT.write(sign(name, match[1] ?? '', secret), 'latin1');
     return timingSafeEqual(GIVEN, RIGHT);
   });
-  if (key < 0 || expires * 1000 <= Date.now()) return undefined;
-  return { json: Buffer.from(match[2] ?? '', 'base64url').toString(), expires, key };
+  if (key < 0) return undefined;
+  return { json: Buffer.from(match[2] ?? '', 'base64url').toString(), expires: Number(match[3]), key };
 }
 
 function sign(name: string, body: string, secret: KeyObject): string {

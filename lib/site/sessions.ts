@@ -3,7 +3,7 @@ import type { Middleware } from '../app/registry.js';
 import type { Scope } from '../request/exchange.js';
 import { Request } from '../request/request.js';
 import type { CookieOptions } from '../request/response.js';
-import { keyOf, seal, unseal } from './seal.js';
+import { keyOf, type Opened, seal, unsealer } from './seal.js';
 
 /**
  * What the application keeps in the cookie. The client can read it, and cannot change it.
@@ -40,7 +40,7 @@ const JAR = Symbol.for('dewberry.session');
 
 /** One request's session. The cookie is opened when it is first read. */
 class Jar {
-  opened: ReturnType<typeof unseal>;
+  opened: Opened | undefined;
   session: Session | undefined;
   /** The app whose session it is, and the session of an app around that one. */
   readonly scope: Scope;
@@ -102,7 +102,8 @@ export function sessions(options: SessionOptions): Middleware {
   }
   stringifySetCookie({ ...cookie, name, value: '' }); // A bad name or option throws now, not at the first login.
 
-  const open = (req: Request): Jar['opened'] => unseal(name, req.cookies[name] ?? '', secrets);
+  const unseal = unsealer(name, secrets);
+  const open = (req: Request): Jar['opened'] => unseal(req.cookies[name] ?? '');
   const save = (req: Request, { session, opened }: Jar): void => {
     const json = JSON.stringify(session);
     if (json === '{}') {

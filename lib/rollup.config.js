@@ -1,0 +1,31 @@
+// Joins the core's compiled files, which `tsc` has put in dist/, into two. Each file stays, and re-exports its part.
+// A call from one module to another costs a load from memory that a busy server's caches have lost: joined, a small
+// request takes less time, and so does start-up. docs/architecture.md has the rest.
+import { readdirSync } from 'node:fs';
+import { isAbsolute, relative } from 'node:path';
+
+const CORE = ['routing', 'http', 'body', 'request', 'hosts', 'app'];
+
+const names = CORE.flatMap((folder) => readdirSync(`lib/${folder}`).map((file) => `${folder}/${file.slice(0, -3)}`));
+
+/** What the entry imports at once. What it imports at first use stays apart. */
+function isEager(id, info) {
+  return relative('dist/app/index.js', id) === '' || info(id).importers.some((importer) => isEager(importer, info));
+}
+
+export default {
+  input: Object.fromEntries(names.map((name) => [name, `dist/${name}.js`])),
+  external: (id) => !id.startsWith('.') && !id.startsWith('dist/') && !isAbsolute(id),
+  treeshake: false,
+  output: {
+    dir: 'dist',
+    chunkFileNames: '[name].js',
+    hoistTransitiveImports: false,
+    minifyInternalExports: false,
+    manualChunks(id, { getModuleInfo }) {
+      if (!isEager(id, getModuleInfo)) return undefined;
+      // The client and the bus need this folder, and not the rest.
+      return relative('dist/http', id).startsWith('..') ? 'app/joined' : 'http/joined';
+    },
+  },
+};
