@@ -10,7 +10,7 @@ import { Content } from '../request/content.js';
 import type { Request } from '../request/request.js';
 import { found, within } from './confinement.js';
 import { type Delivery, fileReply, repeatedReply, type Sending, snapshotReply } from './file-reply.js';
-import { keep, recall } from './kept-files.js';
+import { keep, recall, recallSoon, type Snapshot } from './kept-files.js';
 import { compressedTwin } from './precompressed.js';
 
 export interface FileOptions extends Delivery {
@@ -70,14 +70,19 @@ export function files(
   const handler = (req: Request, ...captures: (string | undefined)[]): Content =>
     new Content((_, status) => {
       const given = captures.length > 0 ? (captures.at(-1) ?? '') : req.path.replaceAll('%25', '%');
-      const reply = named(req, served, given.startsWith('/') ? given.slice(1) : given, status);
-      if (!(reply instanceof Promise)) return reply;
-      return reply.catch((failure) => {
+      const name = given.startsWith('/') ? given.slice(1) : given;
+      const missed = (failure: unknown): Promise<Reply> => {
         if (!isChecked && !existsSync(served.root)) req.log.warn(`files() has no folder ${served.root}`);
         isChecked = true;
-        if (fallback === undefined) throw failure;
-        return instead(req, served, fallback, status, failure);
-      });
+        return fallback === undefined ? Promise.reject(failure) : instead(req, served, fallback, status, failure);
+      };
+      // A file has one spelling, so that a guard on `^assets/private/` cannot be walked around.
+      if (/%2f|\/\//i.test(req.path)) return missed(new NotFound());
+      const answer = (known?: Snapshot): Reply | Promise<Reply> =>
+        known
+          ? repeatedReply(req, known, { name, status, maxAge: maxAgeOf(served, name) })
+          : fromDisk(req, served, name, status).catch(missed);
+      return (served.precompressed ? undefined : recallSoon(served.root, name)?.then(answer)) ?? answer();
     });
   // So that a `before` hook on a folder covers its index page, and the reverse.
   const aliases = (path: string): string[] => {
@@ -87,15 +92,6 @@ export function files(
   };
   functionLayer(handler).add({ name: 'files()', apply: (traits) => Object.assign(traits, { aliases }) }, undefined);
   return handler;
-}
-
-function named(req: Request, folder: Folder, name: string, status: number | undefined): Reply | Promise<Reply> {
-  const { root, precompressed } = folder;
-  // A file has one spelling, so that a guard on `^assets/private/` cannot be walked around.
-  if (/%2f|\/\//i.test(req.path)) return Promise.reject(new NotFound());
-  const known = precompressed ? undefined : recall(root, name);
-  if (known) return repeatedReply(req, known, { name, status, maxAge: maxAgeOf(folder, name) });
-  return fromDisk(req, folder, name, status);
 }
 
 function fromDisk(req: Request, folder: Folder, name: string, status: number | undefined): Promise<Reply> {

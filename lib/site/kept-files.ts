@@ -1,6 +1,7 @@
 import { lstatSync, realpathSync, type Stats } from 'node:fs';
 import { realpath, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setImmediate } from 'node:timers';
 import type { Reply } from '../http/reply.js';
 
 /** A small file as it was read, with the stats that it had just before. */
@@ -19,6 +20,8 @@ interface Kept extends Snapshot {
   readonly realRoot: string;
   /** Those between the root and the file, if no link is on the way. While none is, the file is inside any root. */
   readonly folders: string[] | undefined;
+  /** The check that requests are waiting for, until it begins. */
+  check?: Promise<Snapshot | undefined>;
 }
 
 /** For all folders together. Each file counts a kibibyte more than its size, for its names and stats. */
@@ -43,6 +46,22 @@ export function recall(root: string, name: string): Snapshot | undefined {
   if (file === undefined || isUnchanged(file)) return file;
   forget(file);
   return undefined;
+}
+
+/**
+ * Promises `recall`'s result, if the file is in memory. The check waits for the end of this turn of the event loop, so
+ * it comes after every request that shares it, and none of them can miss an earlier edit.
+ */
+export function recallSoon(root: string, name: string): Promise<Snapshot | undefined> | undefined {
+  const file = roots.get(root)?.get(name);
+  if (file === undefined) return undefined;
+  file.check ??= new Promise((resolve) =>
+    setImmediate(() => {
+      file.check = undefined;
+      resolve(recall(root, name));
+    }),
+  );
+  return file.check;
 }
 
 /** Keeps a file that has passed confinement under this root and name, if it is fit to be kept. */
