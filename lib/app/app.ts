@@ -110,8 +110,16 @@ export function createApp(options: AppOptions = {}): App {
     );
   };
 
-  const fetch: App['fetch'] = (request, context) =>
-    new Promise((resolve) => dispatch(new FetchExchange(request, context, resolve), registry));
+  function fetch(this: unknown, request: Request, context?: object): Response | Promise<Response> {
+    try {
+      const exchange = new FetchExchange(request, context);
+      const response = dispatch(exchange, registry);
+      // Only Bun's server calls a handler as its own method. It needs no promise, which costs it a twentieth.
+      return this === context && exchange.isBun ? response : Promise.resolve(response);
+    } catch (failure) {
+      return Promise.reject(failure);
+    }
+  }
 
   const upgrade = upgradeListener((req, res) => listener(req, res));
 
@@ -120,7 +128,7 @@ export function createApp(options: AppOptions = {}): App {
     host: {
       Exchange: NodeExchange,
       dispatch: (exchange: Exchange, entered?: (exchange: Exchange) => void): void =>
-        dispatch(exchange, registry, entered),
+        void dispatch(exchange, registry, entered),
     },
     route,
     get: route.bind(undefined, 'GET'),
@@ -189,7 +197,7 @@ export function createApp(options: AppOptions = {}): App {
   members.logger = options.logger ?? console;
 
   const listener = (req: NodeRequest, res: NodeResponse, next?: () => void): void =>
-    dispatch(new NodeExchange(req, res, next), registry);
+    void dispatch(new NodeExchange(req, res, next), registry);
   // Each registering member is one function that serves all of its overloads.
   return Object.defineProperties(listener, Object.getOwnPropertyDescriptors(members)) as App;
 }

@@ -20,14 +20,13 @@ type Stage = (visit: Visit) => unknown;
  * Takes a request the whole way. The functions below are its stages, in order: middleware, match, read the body,
  * `before` hooks, guards, `clean`, handler, Reply. None makes a promise unless it has been given one.
  */
-export function dispatch(exchange: Exchange, registry: Registry, entered?: (exchange: Exchange) => void): void {
+export function dispatch<Sent>(exchange: Exchange<Sent>, registry: Registry, entered?: (exchange: Exchange) => void): Sent | Promise<Sent> {
   const visit = new Visit(exchange, registry, '', '', undefined);
   visit.readPath();
   exchange.enter(visit);
   entered?.(exchange);
   const reply = enterApp(visit);
-  if (reply instanceof Promise) reply.then((made) => exchange.send(made));
-  else exchange.send(reply);
+  return reply instanceof Promise ? reply.then((made) => exchange.send(made)) : exchange.send(reply);
 }
 
 function enterApp(visit: Visit): Answer {

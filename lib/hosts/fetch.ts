@@ -23,13 +23,16 @@ interface Runtime {
   remoteAddr?: { hostname?: string };
 }
 
-export class FetchExchange extends Exchange {
+export class FetchExchange extends Exchange<Response> {
+  readonly isBun: boolean;
   readonly #request: Request;
   readonly #method: string;
   readonly #target: string;
   readonly #prefix: string;
   readonly #context: (FetchContext & Runtime) | undefined;
-  readonly #resolve: (response: Response) => void;
+  /** A body that has been handed over whole. */
+  #given: string | Uint8Array | undefined;
+  #isWatched = false;
   #direct: Client | undefined;
   #headers: Headers | undefined;
   /** It is asked for twice, and under Bun each header is a call into native code. */
@@ -39,18 +42,18 @@ export class FetchExchange extends Exchange {
   #input: Readable | undefined;
   #status = 499;
 
-  constructor(request: Request, context: (FetchContext & Runtime) | undefined, resolve: (response: Response) => void) {
+  constructor(request: Request, context: (FetchContext & Runtime) | undefined) {
     const target = targetOf(request.url);
     // Hosts pass their own objects as the second argument, so nothing in it is taken on trust.
     const prefix = typeof context?.prefix === 'string' ? prefixIn(target, context.prefix) : '';
     const { method } = request;
-    super(method === 'GET' || method === 'POST' ? method : method.toUpperCase(), target.slice(prefix.length));
+    super(method === 'GET' || method === 'POST' ? method : method.toUpperCase(), prefix ? target.slice(prefix.length) : target);
     this.#request = request;
     this.#method = this.method;
     this.#target = target;
     this.#prefix = prefix;
     this.#context = context;
-    this.#resolve = resolve;
+    this.isBun = typeof context?.requestIP === 'function';
   }
 
   get native(): Request {
@@ -86,7 +89,10 @@ export class FetchExchange extends Exchange {
 
   direct(): Client {
     if (!this.#direct) {
-      const { protocol, host } = new URL(this.#request.url);
+      const { url } = this.#request;
+      const { protocol, host } = url.startsWith('/')
+        ? { protocol: 'http:', host: this.header('host') ?? 'localhost' }
+        : new URL(url);
       const ip = this.#context?.ip;
       this.#direct = {
         ip: typeof ip === 'string' ? ip : '',
@@ -103,23 +109,19 @@ export class FetchExchange extends Exchange {
     if (this.#method === 'GET' || this.#method === 'HEAD') return false;
     if (this.#hasBody !== undefined) return this.#hasBody;
     const length = this.header('content-length');
-    this.#hasBody = length !== '0' && ((this.#isBun && length !== undefined) || this.#request.body !== null);
+    // Bun's server holds a body to its Content-Length, and makes a stream of it only if `body` is read, which is slow.
+    this.#hasBody = length !== '0' && ((this.isBun && length !== undefined) || this.#request.body !== null);
     return this.#hasBody;
   }
 
-  /** Bun's server holds a body to its Content-Length, and makes a stream of it only if `body` is read, which is slow. */
-  get #isBun(): boolean {
-    return typeof this.#context?.requestIP === 'function';
-  }
-
   whole(): Promise<ArrayBuffer> | undefined {
-    if (!this.#isBun) return undefined;
+    if (!this.isBun) return undefined;
     this.#isReading = true;
     return this.#request.arrayBuffer();
   }
 
   hostBody(): undefined {
-    if (this.#isReading || !(this.#request.bodyUsed || (!this.#isBun && this.#request.body?.locked))) return undefined;
+    if (this.#isReading || !(this.#request.bodyUsed || (!this.isBun && this.#request.body?.locked))) return undefined;
     throw new Error(
       'The host has read the request body already: give app.fetch a clone, or mount the app ahead of its parser',
     );
@@ -132,6 +134,11 @@ export class FetchExchange extends Exchange {
   }
 
   protected watch(): void {
+    this.#isWatched = true;
+    if (this.#given !== undefined) {
+      this.#end(this.#given);
+      return;
+    }
     const { signal } = this.#request;
     const aborted = (): void => this.finish(this.#status, true);
     if (signal.aborted) aborted();
@@ -139,15 +146,14 @@ export class FetchExchange extends Exchange {
     this.onFinish(() => signal.removeEventListener('abort', aborted));
   }
 
-  protected write(reply: Reply): void {
-    const shared = this.#isBun && this.#method !== 'HEAD' ? sharedInit(reply) : undefined;
-    if (shared && typeof reply.content === 'string') {
-      this.#resolve(new Response(reply.content, shared));
-      this.#status = 200;
-      this.sent = Buffer.byteLength(reply.content);
-      this.finish(200, false);
-      return;
-    }
+  protected write(reply: Reply): Response {
+    const shared = this.isBun && this.#method !== 'HEAD' ? sharedInit(reply) : undefined;
+    if (!shared || typeof reply.content !== 'string') return this.#writeAny(reply);
+    this.#give(200, reply.content);
+    return new Response(reply.content, shared);
+  }
+
+  #writeAny(reply: Reply): Response {
     const payload = frame(this, reply);
     const { status, headers } = reply;
     // Response gives a string a content type of its own if it has none.
@@ -162,20 +168,27 @@ export class FetchExchange extends Exchange {
       headers: pairsOf(headers),
     });
     if (status > 599) Object.defineProperty(response, 'status', { value: status });
+    this.#give(status, stream ? undefined : (buffered ?? ''));
+    // Bun resets a connection that is quiet for 10 s.
+    if (stream && isEventStream(reply) && typeof this.#context?.timeout === 'function')
+      this.#context.timeout(this.#request, 0);
+    return response;
+  }
+
+  #give(status: number, body: string | Uint8Array | undefined): void {
     this.#status = status;
-    this.#resolve(response);
-    if (stream) {
-      // Bun resets a connection that is quiet for 10 s.
-      if (isEventStream(reply) && typeof this.#context?.timeout === 'function') this.#context.timeout(this.#request, 0);
-      return;
-    }
-    this.sent = buffered === null ? 0 : (reply.length ?? 0);
-    this.finish(status, false);
+    this.#given = body;
+    if (body !== undefined && this.#isWatched) this.#end(body);
+  }
+
+  #end(body: string | Uint8Array): void {
+    this.sent = Buffer.byteLength(body);
+    this.finish(this.#status, false);
   }
 
   #peer(): string {
     const runtime = this.#context;
-    if (this.outcome) return ''; // Deno throws once the request is over.
+    if (this.outcome || this.#given !== undefined) return ''; // Deno throws once the request is over.
     const ip =
       typeof runtime?.requestIP === 'function'
         ? runtime.requestIP(this.#request)?.address
@@ -205,13 +218,13 @@ export class FetchExchange extends Exchange {
   }
 }
 
-const PLAIN_URL = /^https?:\/\/[\w.:-]+(\/[\w~!$&()*+,;=:@./-]*(?:\?[\w~!$&()*+,;=:@./?%-]+)?)$/;
+const PLAIN_URL = /^https?:\/\/[\w.:-]+(?:\/(?!\.)[\w~!$&()*+,;=:@.-]*)+(?:\?[\w~!$&()*+,;=:@./?%-]+)?$/;
 
 /** Equals the URL's `pathname + search`. Most URLs have nothing that its parser would change, and are spared it. */
 function targetOf(url: string): string {
-  const plain = PLAIN_URL.exec(url)?.[1];
-  if (plain !== undefined && !plain.includes('/.')) return plain;
-  const { pathname, search } = new URL(url);
+  if (PLAIN_URL.test(url)) return url.slice(url.indexOf('/', 8));
+  // Bun gives only the target if the Host header is missing or is not a host.
+  const { pathname, search } = new URL(url.startsWith('/') ? `http://localhost${url}` : url);
   return pathname + search;
 }
 
@@ -224,8 +237,8 @@ const SHARED: Record<string, ResponseInit | undefined> = {};
 
 /** For the usual reply: a 200 with only a type. Bun writes the length itself, and copies a Headers faster than it makes one. */
 function sharedInit({ status, statusText, headers: { list } }: Reply): ResponseInit | undefined {
-  const [name, type] = list;
-  if (status !== 200 || statusText !== undefined || list.length !== 2 || name !== 'content-type') return undefined;
+  const type = list[1];
+  if (status !== 200 || statusText !== undefined || list.length !== 2 || list[0] !== 'content-type') return undefined;
   if (type !== HTML_TYPE && type !== JSON_TYPE) return undefined;
   SHARED[type] ??= { headers: new Headers({ 'content-type': type }) };
   return SHARED[type];

@@ -55,7 +55,7 @@ const NO_CAPTURES: readonly (string | undefined)[] = [];
  * One request and its response. Each host extends it; `Request` is its public face.
  * Its fields are only declared, and none has a `#`: V8 builds a subclass by a slower way if the base has either.
  */
-export abstract class Exchange implements BodySource {
+export abstract class Exchange<Sent = unknown> implements BodySource {
   declare readonly request: Request;
   declare readonly started: number;
   /** What routes see. Middleware may have changed it. */
@@ -119,7 +119,8 @@ export abstract class Exchange implements BodySource {
   abstract input(): Readable;
   /** Arranges for `finish` to be called. A request that nobody waits on does not pay for it. */
   protected abstract watch(): void;
-  protected abstract write(reply: Reply): void;
+  /** Gives what the host's caller is waiting for, if anything. */
+  protected abstract write(reply: Reply): Sent;
 
   get id(): string {
     this.madeId ??= requestId(this.header('x-request-id'));
@@ -190,10 +191,11 @@ export abstract class Exchange implements BodySource {
     if (this.env) Object.assign(this.env, placeOf(this));
   }
 
-  send(reply: Reply): void {
+  send(reply: Reply): Sent {
     this.answered = true;
-    this.write(reply);
+    const sent = this.write(reply);
     if (this.cleaning) this.release();
+    return sent;
   }
 
   onFinish(hook: (outcome: Finish) => unknown): void {
