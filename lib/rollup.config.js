@@ -24,7 +24,7 @@ export default {
     minifyInternalExports: false,
     manualChunks(id, { getModuleInfo }) {
       if (!isEager(id, getModuleInfo)) return undefined;
-      // The client and the bus need this folder, and not the rest.
+      // The client needs this folder, and not the rest.
       return relative('dist/http', id).startsWith('..') ? 'app/joined' : 'http/joined';
     },
   },

@@ -5,10 +5,10 @@ import { app as moduleApp } from '../app/module-app.js';
 import { isJsonType, mediaType } from '../http/charset.js';
 import { BadRequest } from '../http/errors.js';
 import type { Request } from '../request/request.js';
+import { literal } from '../routing/spelling.js';
 import { type Contract, contractOf } from './contract.js';
 import { unsupported } from './negotiation.js';
 import { refuseModifiers } from './stray.js';
-import { escaped } from './template.js';
 
 export interface ServiceOptions {
   /** The namespace and version, such as `math/v1`. */
@@ -50,7 +50,7 @@ export function services<Endpoints extends Record<string, (data: never, req: Req
         contractOf(traits).requiresBody = requireBody;
       },
     });
-    app.post(`^${escaped(path)}$`, settings, standIn(handler, endpoints, name));
+    app.post(`^${literal(path)}$`, settings, standIn(handler, endpoints, name));
   }
   return endpoints;
 }

@@ -1,3 +1,5 @@
+import { literal } from '../routing/spelling.js';
+
 export type Requirements = Readonly<Record<string, string | RegExp>>;
 
 /**
@@ -14,7 +16,7 @@ export function template(path: string, requirements: Requirements = {}): string 
 export function sourceOf(path: string, requirements: Requirements): string {
   return path.replace(/^\/+/, '').replace(/([:*])([a-z_]\w*)|\{([a-z_]\w*)\}|./gis, (text, mark, plain, braced) => {
     const name = plain ?? braced;
-    if (name === undefined) return escaped(text);
+    if (name === undefined) return literal(text);
     const given = Object.hasOwn(requirements, name) ? requirements[name] : undefined;
     // Lazy, so that a format's extension after it is not swallowed.
     return `(?<${name}>${given === undefined ? (mark === '*' ? '.+?' : '[^/]+?') : requirementOf(name, given)})`;
@@ -24,10 +26,6 @@ export function sourceOf(path: string, requirements: Requirements): string {
 export function checkUsed(requirements: Requirements, source: string): void {
   const unused = Object.keys(requirements).find((name) => !source.includes(`(?<${name}>`));
   if (unused) throw new TypeError(`There is a requirement for ${unused}, and no :${unused} in the path`);
-}
-
-export function escaped(text: string): string {
-  return text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
 }
 
 function requirementOf(name: string, given: string | RegExp): string {

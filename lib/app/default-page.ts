@@ -1,4 +1,4 @@
-import { isJsonType, mediaType } from '../http/charset.js';
+import { acceptedTypes, isJsonType, mediaType } from '../http/charset.js';
 import { type HTTPError, type Problem, problemOf, titleOf } from '../http/errors.js';
 import { type Html, html, raw } from '../http/html.js';
 import { HTML_TYPE, Reply } from '../http/reply.js';
@@ -20,8 +20,7 @@ export function defaultPage(exchange: Exchange, error: HTTPError): Reply {
 
 export function wantsJson(exchange: Exchange): boolean {
   if (isJsonType(mediaType(exchange.header('content-type')))) return true;
-  const accepted = (exchange.header('accept') ?? '').split(',').filter((range) => !/;\s*q=0(?:\.0*)?\s*$/i.test(range));
-  const types = accepted.map((range) => mediaType(range));
+  const types = acceptedTypes(exchange.header('accept'));
   return (exchange.route?.isApi || types.some(isJsonType)) && !types.includes('text/html');
 }
 

@@ -20,7 +20,11 @@ type Stage = (visit: Visit) => unknown;
  * Takes a request the whole way. The functions below are its stages, in order: middleware, match, read the body,
  * `before` hooks, guards, `clean`, handler, Reply. None makes a promise unless it has been given one.
  */
-export function dispatch<Sent>(exchange: Exchange<Sent>, registry: Registry, entered?: (exchange: Exchange) => void): Sent | Promise<Sent> {
+export function dispatch<Sent>(
+  exchange: Exchange<Sent>,
+  registry: Registry,
+  entered?: (exchange: Exchange) => void,
+): Sent | Promise<Sent> {
   const visit = new Visit(exchange, registry, '', '', undefined);
   visit.readPath();
   exchange.enter(visit);

@@ -16,9 +16,12 @@ export function mount(outer: Registry, prefix: string, other: unknown, more: unk
     );
   }
   if (more.length > 0) throw new TypeError(`mount() takes a prefix and one app or listener; got ${more.length + 1}`);
-  const earlier = outer.table.values.filter(({ child }) => child);
-  outer.mount(prefix, registryOf(other));
+  const inner = registryOf(other);
   const path = String(prefix).replace(/^\/+|\/+$/g, '');
+  if (/^\^|[?#%*]|\/\//.test(path))
+    throw new TypeError(`A mount prefix is a plain path, such as '/shop'; got ${prefix}`);
+  const earlier = outer.table.values.filter(({ child }) => child);
+  outer.mount(path, inner);
   const ahead = earlier.find(({ pattern }) => pattern.exec(path))?.child?.mount;
   // The same prefix twice has had its warning.
   if (ahead !== undefined && decodeURI(ahead).slice(1) !== path)

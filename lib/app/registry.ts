@@ -7,6 +7,7 @@ import { doubtOf } from '../routing/doubts.js';
 import type { Match } from '../routing/linear.js';
 import { Load } from '../routing/load.js';
 import { Pattern, type PatternSource } from '../routing/pattern.js';
+import { literal } from '../routing/spelling.js';
 import { Table } from '../routing/table.js';
 import { Action, type Declaration } from './action.js';
 import { Audit } from './audit.js';
@@ -86,13 +87,11 @@ export class Registry {
     else this.pages.set(status, new Action(declaration, false));
   }
 
-  mount(prefix: string, registry: Registry): void {
-    const name = String(prefix).replace(/^\/+|\/+$/g, '');
-    if (/^\^|[?#%*]|\/\//.test(name))
-      throw new TypeError(`A mount prefix is a plain path, such as '/shop'; got ${prefix}`);
+  /** `name` is a plain path with no slash at either end. */
+  mount(name: string, registry: Registry): void {
     if (Registry.#holds(registry, this)) throw new Error('An app cannot be mounted inside itself');
     // A second slash is no match: the inner app would drop it, and so see a path that the outer guards did not.
-    const source = name ? `^${name.replace(/[$()+.[\\\]^{|}]/g, '\\$&')}(?:/(?!/)|$)` : '^';
+    const source = name ? `^${literal(name)}(?:/(?!/)|$)` : '^';
     this.addRoute('*', new Pattern(source), { handler: () => {} }, { registry, mount: name && `/${encodeURI(name)}` });
   }
 

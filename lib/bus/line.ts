@@ -9,7 +9,10 @@ import type { Switchboard } from './switchboard.js';
 /** Gives the function that speaks to a switchboard, whose own frames go to `hear`. */
 type Wire = (hear: (frame: FromBoard) => void) => (frame: ToBoard) => void;
 
-/** Whether this is one of `serve`'s workers. A process that a worker forks inherits the variable, but has another parent. */
+/**
+ * Whether this is one of `serve`'s workers. A process that a worker forks inherits the variable, but has another parent.
+ * It is the server's `PRIMARY_PID`, spelled out, as neither entry loads the other.
+ */
 export const IS_WORKER = process.send !== undefined && process.env._DEWBERRY_PRIMARY === `${process.ppid}`;
 
 export function tellPrimary(frame: ToBoard): void {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from '../app/log.js';
-import { isError, lineOf } from '../config/problems.js';
+import { isFault, lineOf } from '../config/problems.js';
 import type { Loaded } from './loading.js';
 import { AllSettings, isWorthLogging, loadedConfigs } from './settings.js';
 
@@ -19,7 +19,7 @@ export function reloadSettings(loaded: Loaded, started: object, logger: Logger):
   try {
     if (faults.size > 0) throw new Error([...faults].join('\n'));
     const settings = new AllSettings(loaded);
-    const problems = settings.problems().filter((problem) => isError(problem) || isWorthLogging(problem));
+    const problems = settings.problems().filter((problem) => isFault(problem) || isWorthLogging(problem));
     const ofServer = Object.entries(settings.serverOptions())
       .filter(([name, value]) => !isDeepStrictEqual(value, Reflect.get(started, name)))
       .map(([name]) => name);

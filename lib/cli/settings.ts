@@ -1,7 +1,7 @@
 import { resolve as absolute } from 'node:path';
 import { Config, commandOf, defineConfig } from '../config/config.js';
 import { type Entry, folded } from '../config/declaration.js';
-import { type ConfigProblem, isError, isUrgent, lineOf } from '../config/problems.js';
+import { type ConfigProblem, isFault, isUrgent, lineOf } from '../config/problems.js';
 import { inOrderOfPlace, type Resolution, type Resolved, resolve, strayVariables } from '../config/resolution.js';
 import type { Sources } from '../config/sources.js';
 import { conflictsOf, DECLARATION, type ServeOptions } from '../server/options.js';
@@ -54,7 +54,7 @@ export class AllSettings {
   /** Throws if there is any error, and gives the warnings. */
   verify(): ConfigProblem[] {
     const problems = this.#problems(true);
-    const errors = problems.filter(isError);
+    const errors = problems.filter(isFault);
     if (errors.length > 0) throw new (errors.some(isOfCommandLine) ? Misuse : Failure)(errors.map(lineOf).join('\n'));
     return problems;
   }
@@ -109,7 +109,7 @@ export class AllSettings {
       const { problems, missing } = this.#resolve(other);
       // One that has yet to load may be given more sources. One that failed, and was caught, is the module's affair.
       if (!this.#configs.includes(other)) return problems.filter((problem) => !missing.includes(problem));
-      return other.deferred ? problems : problems.filter((problem) => !isError(problem));
+      return other.deferred ? problems : problems.filter((problem) => !isFault(problem));
     });
     const all = [this.#joint, ...this.#others.map(({ entries }) => entries)].flat();
     const conflicts = conflictsOf(this.serverOptions()).map(

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { type Declaration, type Entry, entriesOf, type Settings } from './declaration.js';
 import { help, iniSample, jsonSample, listing } from './printing.js';
-import { ConfigError, type ConfigProblem, isError, isUrgent, lineOf, suggestion } from './problems.js';
+import { ConfigError, type ConfigProblem, isFault, isUrgent, lineOf, suggestion } from './problems.js';
 import { type Resolution, resolve, settle, strayVariables } from './resolution.js';
 import { adopt, type Change, changesOf, type Snapshot } from './snapshot.js';
 import { type Assignment, checkSources, hasValue, Reader, type Sources } from './sources.js';
@@ -186,7 +186,7 @@ export class Config<Values> {
     // A module may catch the failure of files of its own, to go on without them.
     const defers =
       Reflect.get(globalThis, SURVEY) && (sources.unknown === 'ignore' || !(sources.files || sources.dirs));
-    this.deferred = defers && problems.some(isError) ? new ConfigError(problems) : undefined;
+    this.deferred = defers && problems.some(isFault) ? new ConfigError(problems) : undefined;
     if (!this.deferred) sound({ problems });
     if (!command) for (const problem of problems.filter(isUrgent)) console.warn(lineOf(problem));
     const settings = viewOf(values, this.deferred) as Values; // The entries come from the declaration that Values does.
@@ -227,7 +227,7 @@ export function commandOf(): Command | undefined {
 }
 
 function sound<Result extends { problems: ConfigProblem[] }>(result: Result): Result {
-  if (result.problems.some(isError)) throw new ConfigError(result.problems);
+  if (result.problems.some(isFault)) throw new ConfigError(result.problems);
   return result;
 }
 

@@ -14,12 +14,12 @@ export class ConfigError extends Error {
   readonly problems: ConfigProblem[];
 
   constructor(problems: ConfigProblem[]) {
-    super(problems.filter(isError).map(lineOf).join('\n'));
+    super(problems.filter(isFault).map(lineOf).join('\n'));
     this.problems = problems;
   }
 }
 
-export function isError({ level }: ConfigProblem): boolean {
+export function isFault({ level }: ConfigProblem): boolean {
   return level === 'error';
 }
 

@@ -13,9 +13,9 @@ type Internals = ServerResponse & {
   _send(data: string | Uint8Array, encoding: BufferEncoding): void;
 };
 
-const { writeHead, write } = ServerResponse.prototype;
-/** A tracer that has wrapped either of them must go on seeing every call. */
-const IS_UNWRAPPED = `${writeHead}`.includes('._storeHeader(') && `${write}`.includes('write_(');
+const { writeHead, end } = ServerResponse.prototype;
+/** A tracer that has wrapped either of them must go on seeing each head and body. */
+const IS_UNWRAPPED = `${writeHead}`.includes('._storeHeader(') && `${end}`.includes('._send(');
 
 /** Node acts on these, and does not merely send them. */
 const SPECIAL_NAME = /^(?:connection|keep-alive|transfer-encoding|date|expect|trailer|content-disposition)$/;

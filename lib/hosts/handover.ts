@@ -4,7 +4,7 @@ import { fromConnect } from '../http/foreign-errors.js';
 import { HeaderMap } from '../http/header-map.js';
 import { Reply } from '../http/reply.js';
 import type { Exchange } from '../request/exchange.js';
-import type { NodeExchange } from './node.js';
+import { type NodeExchange, setByName } from './node.js';
 import { checkSpelling } from './plain-target.js';
 import { watchPiping } from './spent-body.js';
 
@@ -101,7 +101,7 @@ function keepHeaders(exchange: NodeExchange): void {
     if (exchange.draft && !exchange.isWriting && !res.headersSent) {
       const all = new HeaderMap(res.getHeaders());
       all.fill(exchange.draft.earlyHeaders, /^(?:content-(?:length|encoding)|transfer-encoding)$/);
-      for (const [name, value] of all) res.setHeader(name, name === 'set-cookie' ? all.getSetCookie() : value);
+      setByName(res, all);
     }
     return Reflect.apply(writeHead, res, args);
   };

@@ -271,7 +271,7 @@ export class NodeExchange extends Exchange {
     const all = new HeaderMap({ 'set-cookie': cookies, vary });
     all.fill(headers, http2 ? /^(?:connection|keep-alive|proxy-connection|upgrade)$/ : undefined);
     if (res.hasHeader('content-length')) res.removeHeader('content-length');
-    for (const [name, value] of all) res.setHeader(name, name === 'set-cookie' ? all.getSetCookie() : value);
+    setByName(res, all);
     // HTTP/2 has no statuses above 599.
     res.writeHead(http2 && status > 599 ? 500 : status);
   }
@@ -344,6 +344,10 @@ export class NodeExchange extends Exchange {
     else res.destroy(req.httpVersionMajor === 2 ? new Error(what) : undefined);
     if (this.#isAdapted) this.finish(res.statusCode, true);
   }
+}
+
+export function setByName(res: ServerResponse, headers: HeaderMap): void {
+  for (const [name, value] of headers) res.setHeader(name, name === 'set-cookie' ? headers.getSetCookie() : value);
 }
 
 function isBuffered(payload: Payload): payload is string | Uint8Array {

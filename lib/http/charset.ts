@@ -9,6 +9,14 @@ export function mediaType(contentType: string | null | undefined): string {
   return (end < 0 ? contentType : contentType.slice(0, end)).trim().toLowerCase();
 }
 
+/** The media types that an Accept header names and does not refuse. */
+export function acceptedTypes(accept: string | null | undefined): string[] {
+  return (accept ?? '')
+    .split(',')
+    .filter((range) => !/;\s*q=0(?:\.0*)?\s*$/i.test(range))
+    .map(mediaType);
+}
+
 export function isJsonType(type: string): boolean {
   return type === 'application/json' || type.endsWith('+json');
 }

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { bytesOf, Chunks, checkUnused, isStream, streamOf } from '../http/chunks.js';
 import { isError } from '../http/errors.js';
 import { isHtml } from '../http/html.js';
-import { JSON_TYPE, stringifyJson } from '../http/json.js';
+import { isPlainObject, JSON_TYPE, stringifyJson } from '../http/json.js';
 import { HTML_TYPE, Reply } from '../http/reply.js';
 import type { Exchange } from './exchange.js';
 import { fromIncoming, fromResponse, isIncoming, withTrueCoding } from './relay.js';
@@ -57,7 +57,11 @@ export function sized(stream: AsyncIterable<Uint8Array | string> | { pipe: unkno
 export function isData(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return true;
   if (flows(value) || isElement(value)) return false;
-  return isPlain(value) || !(isAnswer(value) || isBlob(value) || types.isGeneratorObject(value) || bytesOf(value));
+  return (
+    isPlainObject(value) ||
+    Object.getPrototypeOf(value) === Array.prototype ||
+    !(isAnswer(value) || isBlob(value) || types.isGeneratorObject(value) || bytesOf(value))
+  );
 }
 
 /** Whether a value can only be meant as a response. Text, data and streams may be meant as something else. */
@@ -134,7 +138,7 @@ function flows(value: { pipe?: unknown; getReader?: unknown }): boolean {
 
 /** React's two kinds of stream, which give their HTML as bytes. */
 function isRendering(value: object): boolean {
-  return 'allReady' in value || (isPlain(value) && 'pipe' in value && 'abort' in value);
+  return 'allReady' in value || (isPlainObject(value) && 'pipe' in value && 'abort' in value);
 }
 
 function isElement(value: { $$typeof?: unknown }): boolean {
@@ -143,11 +147,6 @@ function isElement(value: { $$typeof?: unknown }): boolean {
 
 function isBlob(value: unknown): value is Blob {
   return /^\[object (?:Blob|File)\]$/.test(Object.prototype.toString.call(value)) || value instanceof Blob;
-}
-
-function isPlain(value: object): boolean {
-  const prototype = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null || prototype === Array.prototype;
 }
 
 function isContent(value: unknown): value is Content {

@@ -13,6 +13,11 @@ export function withoutLeadingSlash(source: string): string {
   return source.replace(/^(\^?)\\?\/(?:\+\??|(?![?*{]))/, '$1');
 }
 
+/** The pattern that matches just this text. */
+export function literal(text: string): string {
+  return text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
+}
+
 /** Whether a pattern has `\p{...}`, `\P{...}` or `\u{...}`, which are plain letters without the `u` flag. */
 export function needsUnicode(source: string): boolean {
   return /(?<!\\)(?:\\\\)*\\(?:[pP]\{[A-Za-z][\w=]*|u\{[\da-fA-F]+)\}/.test(source);

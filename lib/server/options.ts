@@ -4,7 +4,7 @@ import { defineConfig } from '../config/config.js';
 import type { Settings } from '../config/declaration.js';
 import { opt } from '../config/opt.js';
 import type { Option } from '../config/option.js';
-import { isError } from '../config/problems.js';
+import { isFault } from '../config/problems.js';
 import { resolve } from '../config/resolution.js';
 import { LOG_LEVELS } from './log-level.js';
 import type { Output } from './output.js';
@@ -117,7 +117,7 @@ export function settingsOf(options: ServeOptions): ServerSettings {
   };
   const { values, problems } = resolve(entries, { overrides }, false);
   const settings = Object.fromEntries(values.map(({ entry, value }) => [entry.key, value])) as Declared; // By the declaration.
-  const faults = problems.filter(isError).map(({ place, message }) => `${place && `${place}: `}${message}`);
+  const faults = problems.filter(isFault).map(({ place, message }) => `${place && `${place}: `}${message}`);
   faults.push(...conflictsOf(settings));
   if (stream && typeof stream.write !== 'function') faults.push('accessLog must be true, a path or a stream');
   if (logger && ![logger.error, logger.warn, logger.info].every((method) => typeof method === 'function')) {

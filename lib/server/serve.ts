@@ -1,7 +1,7 @@
 import type { App } from '../app/app.js';
 import { describe } from '../app/log.js';
 import type { Station } from '../bus/station.js';
-import { COMMAND, type Command } from '../config/config.js';
+import { commandOf } from '../config/config.js';
 import { pause } from '../tasks/delay.js';
 import { removeStale, urlOf } from './address.js';
 import { isSecure, type Service, startInstance } from './instance.js';
@@ -44,7 +44,7 @@ const LAST_CALLS_MS = 1000;
 export async function serve(app: App, options: ServeOptions = {}): Promise<Server> {
   if (typeof app?.host?.dispatch !== 'function')
     throw new TypeError('serve() takes a Dewberry app, and then its options');
-  const command: Command | undefined = Reflect.get(globalThis, COMMAND);
+  const command = commandOf();
   // The command is only looking at this module, as `dewberry routes` does, and so the module stops here.
   if (command?.intercept) return new Promise(() => command.intercept?.(app));
   if (workerPort !== undefined) return serveAsWorker(app, options, Number(workerPort));

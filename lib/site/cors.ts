@@ -2,6 +2,7 @@ import type { Middleware } from '../app/registry.js';
 import { Forbidden } from '../http/errors.js';
 import { TOKEN } from '../http/header-map.js';
 import { quote } from '../http/quote.js';
+import { checkMaxAge } from './durations.js';
 import { checkedOrigin } from './origins.js';
 
 export interface CorsOptions {
@@ -31,8 +32,7 @@ export function cors(options: CorsOptions = {}): Middleware {
   if ('origin' in options && options.origin === undefined)
     throw new TypeError("cors()'s origin is undefined: is its variable set? To allow any origin, write '*'");
   if (typeof credentials !== 'boolean') throw new TypeError(`credentials is true or false; got ${typeof credentials}`);
-  if (maxAge !== undefined && !(Number.isInteger(maxAge) && maxAge >= 0))
-    throw new RangeError(`maxAge is a whole number of seconds, 0 or more; got ${maxAge}`);
+  checkMaxAge(maxAge);
   const isOpen = [origin].flat().includes('*');
   const allows = isOpen ? () => true : testOf(origin);
   if (credentials && allows('https://any-origin.invalid'))

@@ -4,6 +4,7 @@ import { stringifyJson } from '../http/json.js';
 import { quote } from '../http/quote.js';
 import { Reply } from '../http/reply.js';
 import { Content, streamed } from '../request/content.js';
+import { checkHeartbeat } from './durations.js';
 import { onShutdown } from './shutdown.js';
 
 /** A value with `data` and no keys but these. Any other value is the data of an unnamed event. */
@@ -35,8 +36,7 @@ export function events(
   source: AsyncIterable<unknown> | ((signal: AbortSignal) => AsyncIterable<unknown>),
   { heartbeat = HEARTBEAT }: EventsOptions = {},
 ): Content {
-  if (!(heartbeat >= 0 && heartbeat < 2 ** 31))
-    throw new RangeError(`A heartbeat is a number of milliseconds; got ${heartbeat}`);
+  checkHeartbeat(heartbeat);
   return new Content((exchange, status) => {
     const stopper = new AbortController();
     const stream = typeof source === 'function' ? source(stopper.signal) : source;

@@ -3,12 +3,13 @@ import { realpath, stat } from 'node:fs/promises';
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { functionLayer } from '../app/layers.js';
-import { mediaType } from '../http/charset.js';
+import { acceptedTypes } from '../http/charset.js';
 import { Forbidden, NotFound, Redirect } from '../http/errors.js';
 import type { Reply } from '../http/reply.js';
 import { Content } from '../request/content.js';
 import type { Request } from '../request/request.js';
 import { found, within } from './confinement.js';
+import { checkMaxAge } from './durations.js';
 import { type Delivery, fileReply, repeatedReply, type Sending, snapshotReply } from './file-reply.js';
 import { keep, recall, recallSoon, type Snapshot } from './kept-files.js';
 import { compressedTwin } from './precompressed.js';
@@ -137,8 +138,7 @@ async function instead(
 ): Promise<Reply> {
   if (!(failure instanceof NotFound) || (req.method !== 'GET' && req.method !== 'HEAD')) throw failure;
   req.response.headers.append('vary', 'Accept');
-  const ranges = req.headers.get('accept')?.split(',') ?? [];
-  if (!ranges.some((range) => mediaType(range) === 'text/html' && !/;\s*q=0(?:\.0*)?\s*$/i.test(range))) throw failure;
+  if (!acceptedTypes(req.headers.get('accept')).includes('text/html')) throw failure;
   return send(req, folder, page, { name: basename(page), status }).catch((cause) => {
     if (Object(cause).code !== 'ENOENT') throw cause;
     throw new Error(`The fallback ${page} is not in ${folder.root}`, { cause });
@@ -149,10 +149,4 @@ function pathOf(path: string | URL): string {
   if (path instanceof URL) return fileURLToPath(path);
   if (typeof path !== 'string') throw new TypeError(`A path is a string or a file: URL; got ${typeof path}`);
   return path;
-}
-
-function checkMaxAge(maxAge: number | undefined): void {
-  if (maxAge !== undefined && !(Number.isInteger(maxAge) && maxAge >= 0)) {
-    throw new RangeError(`maxAge is a whole number of seconds, 0 or more; got ${maxAge}`);
-  }
 }

@@ -5,6 +5,7 @@ import { quote } from '../http/quote.js';
 import { Switching } from '../http/switching.js';
 import { Content } from '../request/content.js';
 import type { Exchange } from '../request/exchange.js';
+import { checkHeartbeat } from './durations.js';
 import { checkedOrigin, originOf } from './origins.js';
 import type { Peer } from './socket-peer.js';
 
@@ -21,7 +22,7 @@ export interface SocketOptions {
 
 const NO_HOST =
   'This host cannot open a WebSocket. socket() needs a connection of Node: use serve, app.listen or a Node server, ' +
-  'not app.fetch, app.request, an adapter or Bun. events() works on every host';
+  'not app.fetch, app.request, an adapter or Bun. events() needs only a host that streams';
 
 /** It imports `ws`. */
 let opener: Promise<typeof import('./socket-opening.js')> | undefined;
@@ -35,8 +36,7 @@ export function socket(talk: (peer: Peer) => unknown, options: SocketOptions = {
   if (typeof talk !== 'function') throw new TypeError(`socket() takes a function of the peer; got ${typeof talk}`);
   for (const name in others)
     throw new TypeError(`socket() has no option called ${name}; use origins, protocols, heartbeat or backlog`);
-  if (!(heartbeat >= 0 && heartbeat < 2 ** 31))
-    throw new RangeError(`A heartbeat is a number of milliseconds; got ${heartbeat}`);
+  checkHeartbeat(heartbeat);
   if (!(backlog > 0)) throw new RangeError(`A backlog is a number of bytes, above 0; got ${backlog}`);
   const listed = [origins].flat().map((origin) => checkedOrigin(origin, "A socket's origin"));
 

@@ -53,6 +53,19 @@ test('the packed package, installed outside the checkout', async (t) => {
     assert.equal(await succeed(process.execPath, ['--input-type=commonjs', '-e', script], { cwd }), 'true\n');
   });
 
+  await t.test('loads the core as two files, and for the client only the one about HTTP', async () => {
+    const script = (entry) => `const session = new (require('node:inspector').Session)(); session.connect();
+      session.on('Debugger.scriptParsed', ({ params }) => console.log(params.url)); session.post('Debugger.enable');
+      require('${entry}');`;
+    const loaded = async (entry) =>
+      (await succeed(process.execPath, ['--input-type=commonjs', '-e', script(entry)], { cwd }))
+        .match(/(?<=dewberry\/dist\/).*/g)
+        .sort();
+    assert.deepEqual(await loaded('dewberry'), ['app/index.js', 'app/joined.js', 'http/joined.js']);
+    const joined = (await loaded('dewberry/client')).filter((name) => name.endsWith('joined.js'));
+    assert.deepEqual(joined, ['http/joined.js']);
+  });
+
   await t.test('has a default export whose debug works under import and require', async (t) => {
     const site = `berry.debug = true;
       berry.get('^bug$', () => { throw new Error('shown'); });

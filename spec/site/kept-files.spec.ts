@@ -93,6 +93,50 @@ test('a file that is kept through a link follows the link, and stays inside its 
   assert.equal((await app.request('/link/a.txt')).status, 404);
 });
 
+test('a request that shares a check sees an edit made just before it', async (t) => {
+  const root = folder(t, { 'a.txt': 'one' });
+  later(t);
+  const app = serving(root);
+  await app.request('/a.txt');
+  assert.ok(recall(root, 'a.txt'));
+  const first = app.request('/a.txt');
+  writeFileSync(join(root, 'a.txt'), 'three');
+  const second = app.request('/a.txt');
+  await first;
+  assert.equal(await textOf(second), 'three');
+  // The check has begun by the time that a reply is made, so it is too late to share it.
+  app.use(async (req, next) => {
+    await next();
+    if (!req.query) return;
+    writeFileSync(join(root, 'a.txt'), 'fourth');
+    return app.request('/a.txt');
+  });
+  assert.ok(recall(root, 'a.txt'));
+  assert.equal(await textOf(app.request('/a.txt?edit')), 'fourth');
+});
+
+test('a kept file has the headers of the route that sends it, and no others', async (t) => {
+  const root = folder(t, { 'a.txt': 'one' });
+  later(t);
+  const { app } = quietApp();
+  app.use(async (req, next) => {
+    if (req.query === 'whole') req.headers.delete('range');
+    if (req.query === 'part') req.headers.set('range', 'bytes=0-0');
+    const reply = await next();
+    if (req.query === 'own') reply.headers.set('etag', '"own"');
+  });
+  app.get('^long/(.*)$', files(root, { maxAge: 60 }));
+  app.get('^(.*)$', files(root));
+  const header = async (path, name) => (await app.request(path)).headers.get(name);
+  const etag = await header('/a.txt', 'etag');
+  assert.equal(await header('/a.txt?own', 'etag'), '"own"');
+  assert.equal(await header('/a.txt', 'etag'), etag);
+  assert.equal(await header('/long/a.txt', 'cache-control'), 'max-age=60');
+  assert.equal(await header('/a.txt', 'cache-control'), 'no-cache');
+  assert.deepEqual(await said(app.request('/a.txt?part')), [206, 'o']);
+  assert.deepEqual(await said(app.request('/a.txt?whole', { headers: { range: 'bytes=0-0' } })), [200, 'one']);
+});
+
 test('a file that has just been written is not kept', async (t) => {
   const root = folder(t, { 'a.txt': 'one' });
   t.mock.method(Date, 'now', () => statSync(join(root, 'a.txt')).ctimeMs + 2000);

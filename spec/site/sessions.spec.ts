@@ -74,6 +74,21 @@ test('the expiry is inside the signature, and rotation does not extend it', asyn
   assert.deepEqual(await opened(site(), old.replace('.1000000100.', '.2000000100.')), {});
 });
 
+test('a cookie that has opened before still expires, and keeps nothing from the last request', async (t) => {
+  const app = site({ maxAge: 60 });
+  app.get('^spoil$', (req) => req.session.list.push(2));
+  const cookie = await saved(app, { list: [1] });
+  await app.request('/spoil', { headers: { cookie } });
+  assert.deepEqual(await opened(app, cookie), { list: [1] });
+  assert.deepEqual(await opened(site({ secret: NEWER }), cookie), {});
+  assert.deepEqual(await opened(app, cookie.replace(/\.\d+\./, '.9999999999.')), {});
+  for (let user = 0; user < 1100; user++) assert.deepEqual(await opened(app, await saved(app, { user })), { user });
+  assert.deepEqual(await opened(app, cookie), { list: [1] });
+  const later = Date.now() + 60_000;
+  t.mock.method(Date, 'now', () => later);
+  assert.deepEqual(await opened(app, cookie), {});
+});
+
 test('any JSON comes back whole, and any change to the cookie gives an empty session', async () => {
   const app = site();
   const edit = fc.record({ at: fc.nat(), cut: fc.nat(2), put: fc.stringMatching(/^[\w.%=-]{0,2}$/) });

@@ -67,7 +67,9 @@ export function onBothHosts(name, body) {
   describe(name, () => {
     test('node', async (t) => {
       const { app, logs } = quietApp();
-      await body({ app, logs, t, ask: client(await listen(t, app)) });
+      // As a browser asks, and so as most replies are sent.
+      const agent = new http.Agent({ keepAlive: true });
+      await body({ app, logs, t, ask: client(await listen(t, app), http, { agent }) });
     });
     test('fetch', async (t) => {
       const { app, logs } = quietApp();

@@ -1,6 +1,6 @@
 import { SURVEY } from '../../config/config.js';
 import { listing } from '../../config/printing.js';
-import { isError, lineOf, suggestion } from '../../config/problems.js';
+import { isFault, lineOf, suggestion } from '../../config/problems.js';
 import { painted } from '../../server/output.js';
 import { Misuse, report } from '../faults.js';
 import { type Loaded, loadQuietly, splitModule } from '../loading.js';
@@ -29,8 +29,8 @@ export async function run([action = '', ...args]: string[]): Promise<number> {
 
   if (action === 'check') {
     const problems = settings.problems();
-    const errors = problems.filter(isError).length;
-    for (const problem of problems) console.log(painted(process.stdout, isError(problem) ? 31 : 33, lineOf(problem)));
+    const errors = problems.filter(isFault).length;
+    for (const problem of problems) console.log(painted(process.stdout, isFault(problem) ? 31 : 33, lineOf(problem)));
     console.log(`${errors} error(s), ${problems.length - errors} warning(s)`);
     return problems.some(isOfCommandLine) ? 2 : Math.min(errors, 1);
   }

@@ -6,7 +6,18 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { assertBerryAnswers } from '../../support/berry-cases.js';
-import { asForm, asJson, jsonOf, listen, said, sending, statusOf, textOf, until } from '../../support/hosts.js';
+import {
+  asForm,
+  asJson,
+  exchangeBytes,
+  jsonOf,
+  listen,
+  said,
+  sending,
+  statusOf,
+  textOf,
+  until,
+} from '../../support/hosts.js';
 import { ROOT, write } from '../../support/programs.js';
 import { HERE, MANUAL, recipe, running, runtime } from './recipes.js';
 
@@ -127,6 +138,31 @@ for (const name of ['Bun', 'Deno']) {
     await assertBerryAnswers((await running(t, files, HOSTS[name])).ask, 599);
   });
 }
+
+test('Bun takes a request with no Host, and a wrapper around app.fetch gets a promise', async (t) => {
+  const site = `import { app } from 'dewberry';
+    app.get('^(?:up)?$', (req) => req.onFinish(({ status, bytes }) => console.log('ended', status, bytes)) ?? 'é');
+    app.get('^url$', (req) => req.url.href);`;
+  const direct = await running(
+    t,
+    { 'main.js': `${site} Bun.serve({ fetch: app.fetch, port: 8000, hostname: '127.0.0.1' });` },
+    HOSTS.Bun,
+  );
+  assert.match(
+    await exchangeBytes(direct.port, 'GET /url?a HTTP/1.0\r\n\r\n'),
+    /^\S+ 200 .*http:\/\/localhost\/url\?a$/s,
+  );
+  assert.match(await exchangeBytes(direct.port, 'GET /url HTTP/1.0\r\nHost: a/b\r\n\r\n'), /^\S+ 400 /);
+  await until(() => direct.program.output.includes('ended 200 2'));
+  const fetch =
+    '(request, server) => app.fetch(request, server).then((response) => new Response(response.body, { status: 201 }))';
+  const wrapped = await running(
+    t,
+    { 'main.js': `${site} Bun.serve({ fetch: ${fetch}, port: 8000, hostname: '127.0.0.1' });` },
+    HOSTS.Bun,
+  );
+  assert.deepEqual(await said(wrapped.ask('/')), [201, 'é']);
+});
 
 test("the manual's hosts are the ones that are run", () => {
   const section = MANUAL.split('\n## Hosts\n')[1].split('\n## ')[0];

@@ -50,5 +50,5 @@ export async function running(t, files, { command = [process.execPath, 'main.js'
   await until(() =>
     program.child.exitCode === null ? statusOf(ask('/up')).catch(() => {}) : assert.fail(program.output),
   );
-  return { ask, cwd, program };
+  return { ask, cwd, port, program };
 }
