@@ -227,7 +227,7 @@ const PLAIN_URL = /^https?:\/\/[\w.:-]+(?:\/(?!\.)[\w~!$&()*+,;=:@.-]*)+(?:\?[\w
 function targetOf(url: string): string {
   if (PLAIN_URL.test(url)) return url.slice(url.indexOf('/', 8));
   // Bun gives only the target if the Host header is missing or is not a host.
-  const { pathname, search } = new URL(url.startsWith('/') ? `http://localhost${url}` : url);
+  const { pathname, search } = new URL(/^\//.test(url) ? `http://localhost${url}` : url);
   return pathname + search;
 }
 
