@@ -68,6 +68,9 @@ export async function send(
   const what = `${method} ${url.origin}${url.pathname}`;
   if (url.username || url.password)
     throw new TypeError(`${what} has a password in its URL: send an Authorization header`);
+  // Bun's Request allows it, and its fetch then fails as if the network had.
+  if (json !== undefined && (method === 'GET' || method === 'HEAD'))
+    throw new TypeError(`${what} cannot have a body: put the data in the query, or use another method`);
 
   const attempt = async (stop: AbortSignal): Promise<Answer> => {
     // Throws for a request that cannot be made, which is no failure of the network.

@@ -1,5 +1,5 @@
 import { ServerResponse, STATUS_CODES } from 'node:http';
-import { setTimeout } from 'node:timers';
+import { performance } from 'node:perf_hooks';
 import type { Reply } from '../http/reply.js';
 
 /** What Node's `writeHead` and `write` go by. None is documented, so none is trusted until `learn` has seen it work. */
@@ -26,15 +26,17 @@ const USUAL_ENDING = /^Date: .+\r\nConnection: keep-alive\r\n(?:Keep-Alive: time
 const statusLines: (string | undefined)[] = new Array(1000).fill(undefined);
 /** The last line written for each of the first hundreds of names, as most headers repeat from one reply to the next. */
 const lastLines = new Map<string, { start: string; value: string | undefined; line: string }>();
-/** The lines with which Node has ended a head in this second, on a server with that keep-alive timeout. */
-let ending: { text: string; timeout: number } | undefined;
+/** How far the Date may lag behind Node's. The clock is read, as a test's fake timers might never fire. */
+const FRESH_MS = 100;
+/** The lines with which Node has lately ended a head, on a server with that keep-alive timeout. */
+const ending = { text: '', timeout: 0, staleAt: 0 };
 
 /**
  * Equals `res.writeHead(status, headers).end(payload)`, byte for byte, on a response that nothing else has touched.
  * It gives `false`, and does nothing, for a reply that is at all unusual.
  *
- * Node checks and joins every header anew, and sends even a small body by a gathering write. Here Node makes one head
- * each second, which shows what it adds, and the rest reuse that. A small page takes a sixth less time.
+ * Node checks and joins every header anew, and sends even a small body by a gathering write. Here Node makes a head
+ * now and then, which shows what it adds, and the rest reuse that. docs/performance.md has the gain.
  */
 export function sendAtOnce(response: ServerResponse, reply: Reply, payload: string | Uint8Array): boolean {
   const res = response as Internals;
@@ -42,7 +44,7 @@ export function sendAtOnce(response: ServerResponse, reply: Reply, payload: stri
   if (lines === undefined) return false;
   // Node sends the head in the encoding of a string that follows it, and these lines are the same in both.
   const encoding = payload.length === reply.length ? 'latin1' : 'utf8';
-  if (ending !== undefined && ending.timeout === res._keepAliveTimeout) {
+  if (ending.timeout === res._keepAliveTimeout && performance.now() < ending.staleAt) {
     // In the order of `writeHead`, so that all responses have one shape.
     res.statusMessage = reasonOf(reply.status);
     res.statusCode = reply.status;
@@ -71,13 +73,8 @@ function learn(res: Internals, lines: string): boolean {
   const head = res._header;
   const text = typeof head === 'string' && head.startsWith(lines) ? head.slice(lines.length) : '';
   if (!USUAL_ENDING.test(text) || typeof res._send !== 'function') return false;
-  if (ending === undefined) setTimeout(forget, 1000 - (Date.now() % 1000)).unref();
-  ending = { text, timeout: res._keepAliveTimeout };
+  Object.assign(ending, { text, timeout: res._keepAliveTimeout, staleAt: performance.now() + FRESH_MS });
   return true;
-}
-
-function forget(): void {
-  ending = undefined;
 }
 
 /** The status line and the reply's own headers. */

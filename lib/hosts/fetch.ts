@@ -142,6 +142,11 @@ export class FetchExchange extends Exchange<Response> {
       this.#end(this.#given);
       return;
     }
+    // Once it has the response, Bun forgets whatever was not read.
+    if (this.isBun) {
+      this.#headers ??= this.#request.headers;
+      this.direct();
+    }
     const { signal } = this.#request;
     const aborted = (): void => this.finish(this.#status, true);
     if (signal.aborted) aborted();

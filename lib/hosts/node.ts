@@ -160,6 +160,7 @@ export class NodeExchange extends Exchange {
   protected watch(): void {
     const { req, res } = this;
     const { socket } = req;
+    void socket?.remoteAddress; // A socket that has closed knows its address only if it was asked before.
     const closed = (): void => {
       const whole = res.writableEnded && (req.httpVersionMajor === 2 ? !req.aborted : res.writableFinished);
       this.finish(res.headersSent ? res.statusCode : 499, !whole);

@@ -2,7 +2,7 @@ import type { Middleware } from '../app/registry.js';
 import type { Exchange } from '../request/exchange.js';
 import type { Finish } from '../request/request.js';
 import { type Entry, FORMATS } from './log-formats.js';
-import { Batches, LogFile, type Output } from './output.js';
+import { Batches, LogFile, type Output, written } from './output.js';
 
 export interface AccessLogOptions {
   /** A stream, or the path of a file. The default is stdout. */
@@ -29,7 +29,8 @@ interface AccessLog {
   watch(exchange: Exchange): void;
   /** Logs one that has ended. */
   add(exchange: Exchange, outcome: Finish): void;
-  close(): void;
+  /** Settles when the last line has left the process. */
+  close(): Promise<void>;
 }
 
 /** Lines may wait for `gap` ms, which is for a caller that is sure to `close` the log. */
@@ -53,9 +54,10 @@ export function openAccessLog(to: string | Output = '-', format = 'combined', ga
       exchange.direct(); // A socket forgets its address when it closes.
       exchange.request.onFinish((outcome) => add(exchange, outcome));
     },
-    close(): void {
+    async close(): Promise<void> {
       batches?.flush();
       if (target instanceof LogFile) target.close();
+      else if (target === process.stdout) await written(process.stdout);
     },
   };
 }

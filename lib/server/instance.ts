@@ -6,6 +6,7 @@ import { performance } from 'node:perf_hooks';
 import type { App } from '../app/app.js';
 import { shareUpgrades } from '../hosts/upgrade.js';
 import type { Exchange } from '../request/exchange.js';
+import { withTimeout } from '../tasks/timeout.js';
 import { openAccessLog, routeOf } from './access-log.js';
 import { listen } from './address.js';
 import { withContext } from './context.js';
@@ -27,7 +28,7 @@ export interface Service {
   close(): Promise<void>;
 }
 
-/** How long a busy server gathers lines of its access log. */
+/** How long a busy server gathers lines of its access log, if it will hear of the signal that ends it. */
 const LOG_GAP_MS = 20;
 
 const STARTED = channel('dewberry.request.start');
@@ -44,7 +45,7 @@ export async function startInstance(
   const log =
     settings.accessLog === undefined
       ? undefined
-      : openAccessLog(settings.accessLog, settings.accessLogFormat, LOG_GAP_MS);
+      : openAccessLog(settings.accessLog, settings.accessLogFormat, settings.signals === false ? 0 : LOG_GAP_MS);
   const { trustProxy, urlScheme, urlPrefix, requestId, requestContext, maxConnections, grace } = settings;
   const forward = trustProxy || urlScheme || urlPrefix ? forwarder(trustProxy ?? 0, settings) : undefined;
   const idle = new IdleClock(Math.min(settings.keepAliveTimeout / 4 || 1000, 1000));
@@ -89,7 +90,7 @@ export async function startInstance(
   });
 
   const port = await listen(server, settings).catch((failure) => {
-    log?.close();
+    void log?.close();
     idle.stop();
     throw failure;
   });
@@ -114,7 +115,8 @@ export async function startInstance(
       server.close();
       loop.stop();
       idle.stop();
-      log?.close();
+      // A reader that has stopped for good must not hold up the shutdown.
+      await withTimeout(grace || 1, async () => log?.close()).catch(() => {});
     },
   };
 }

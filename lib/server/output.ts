@@ -84,6 +84,11 @@ export class LogFile implements Output {
   }
 }
 
+/** Output to a full pipe waits in memory, and an exit would drop it. */
+export async function written(stream: NodeJS.WriteStream): Promise<void> {
+  if (stream.writableLength > 0) await new Promise((resolve) => stream.on('error', resolve).write('', resolve));
+}
+
 /** Colours text, if it is going to a terminal and NO_COLOR is not set. */
 export function painted(output: Output, code: number, text: string): string {
   return output.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb' ? `\x1b[${code}m${text}\x1b[0m` : text;

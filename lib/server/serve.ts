@@ -51,6 +51,10 @@ export async function serve(app: App, options: ServeOptions = {}): Promise<Serve
   const settings = settingsOf(options);
   if (hasWorkers) throw new Error('A program with workers can call serve() only once, as each worker runs all of it');
   app.logger = atLevel(settings.logger ?? app.logger, settings.logLevel);
+  if (process.versions.bun)
+    app.logger.warn(
+      'dewberry: under Bun, serve() cuts slow answers and may not shut down. Use Bun.serve({ fetch: app.fetch })',
+    );
   const { host, socket, metricsPort, metricsHost = socket ? '127.0.0.1' : host } = settings;
 
   let service: Service | undefined;

@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { written } from './output.js';
 
 /** A terminal sends Ctrl-C to npm and to its child, and npm then passes it on: one press arrives twice. */
 const ECHO_MS = 100;
@@ -24,10 +25,6 @@ function onSignal(signal: 'SIGTERM' | 'SIGINT'): void {
     process.exit(128 + constants.signals[signal]);
 }
 
-/** Output to a full pipe waits in memory, and a plain exit would drop it. */
 export function exitWhenWritten(code: number): void {
-  const written = [process.stdout, process.stderr].map(
-    (stream) => new Promise((resolve) => stream.on('error', resolve).write('', resolve)),
-  );
-  void Promise.all(written).then(() => process.exit(code));
+  void Promise.all([process.stdout, process.stderr].map(written)).then(() => process.exit(code));
 }

@@ -15,7 +15,7 @@ export interface Version {
 const versions = new WeakMap<Stats, Version>();
 
 export function versionOf(stats: Stats, coding: string | undefined): Version {
-  const known = versions.get(stats);
+  const known = coding ? undefined : versions.get(stats);
   if (known) return known;
   const { size, mtimeMs } = stats;
   const now = Date.now();

@@ -1,7 +1,7 @@
 import { lstatSync, realpathSync, type Stats } from 'node:fs';
 import { realpath, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setImmediate } from 'node:timers';
+import { scheduler } from 'node:timers/promises';
 import type { Reply } from '../http/reply.js';
 
 /** A small file as it was read, with the stats that it had just before. */
@@ -55,12 +55,11 @@ export function recall(root: string, name: string): Snapshot | undefined {
 export function recallSoon(root: string, name: string): Promise<Snapshot | undefined> | undefined {
   const file = roots.get(root)?.get(name);
   if (file === undefined) return undefined;
-  file.check ??= new Promise((resolve) =>
-    setImmediate(() => {
-      file.check = undefined;
-      resolve(recall(root, name));
-    }),
-  );
+  // This is `setImmediate`, in a form that fake timers leave alone.
+  file.check ??= scheduler.yield().then(() => {
+    file.check = undefined;
+    return recall(root, name);
+  });
   return file.check;
 }
 

@@ -39,7 +39,7 @@ async function pair(t, listener, settings = {}) {
   for (const server of servers) await listen(t, server);
   return async (text) => {
     const plain = await observed(servers[1], text);
-    // The first may be the head that Node makes in this second.
+    // The first may be the head that Node makes.
     for (const _ of [1, 2]) assert.deepEqual(await observed(servers[0], text), plain);
     return plain[0];
   };
@@ -51,7 +51,7 @@ function pageApp() {
   return app;
 }
 
-test('Node makes about one head a second, and the Date moves on', async (t) => {
+test('Node makes only a few of the heads, and the Date moves on', async (t) => {
   const heads = t.mock.method(http.OutgoingMessage.prototype, '_storeHeader');
   const connection = await rawSocket(await listen(t, pageApp()));
   const dates = () => connection.received.match(/(?<=^Date: ).*/gm) ?? [];
@@ -173,4 +173,26 @@ test('a tracer that wrapped Node before Dewberry loaded sees every call', async 
     });`;
   for (const method of ['writeHead', 'end'])
     assert.equal(await succeed(process.execPath, [...TSX, '--input-type=module', '-e', program(method)]), '5\n');
+});
+
+test('timers that were fake at the import stop neither the Date nor a kept file', async () => {
+  const program = `
+    import { mock } from 'node:test';
+    mock.timers.enable({ apis: ['setTimeout', 'setImmediate'] });
+    const { app, get } = await import('dewberry');
+    const { files } = await import('dewberry/site');
+    mock.timers.reset();
+    get('^(.+)$', files('.'));
+    const server = app.listen(0, '127.0.0.1', async () => {
+      const dates = new Set();
+      for (let count = 0; count < 500 && dates.size < 3; count++) {
+        const response = await fetch('http://127.0.0.1:' + server.address().port + '/LICENSE');
+        dates.add(response.headers.get('date'));
+        await response.text();
+        await new Promise((resolve) => setTimeout(resolve, 10));
+      }
+      console.log(dates.size);
+      process.exit();
+    });`;
+  assert.equal(await succeed(process.execPath, [...TSX, '--input-type=module', '-e', program]), '3\n');
 });

@@ -96,7 +96,9 @@ test('each entry exports its released values and types, and nothing else', async
 
 test('each folder imports only what the layout allows', () => {
   assert.deepEqual(
-    readdirSync(join(ROOT, 'lib')).filter((name) => !name.includes('.')),
+    readdirSync(join(ROOT, 'lib'))
+      .filter((name) => !name.includes('.'))
+      .sort(),
     Object.keys(MAY_IMPORT).sort(),
   );
   const allowed = ([path, target]) =>

@@ -1,12 +1,25 @@
 import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Writable } from 'node:stream';
 import { test } from 'node:test';
 import { accessLog, currentRequest, requestContext, trace } from 'dewberry/server';
 import pino from 'pino';
-import { asJson, exchangeBytes, gate, jsonOf, onBothHosts, quietApp, said, until } from '../support/hosts.js';
-import { folder } from '../support/programs.js';
+import {
+  asJson,
+  exchangeBytes,
+  gate,
+  jsonOf,
+  listen,
+  onBothHosts,
+  quietApp,
+  rawSocket,
+  said,
+  until,
+} from '../support/hosts.js';
+import { folder, ROOT, TSX } from '../support/programs.js';
 import { served } from '../support/servers.js';
 
 function output() {
@@ -57,6 +70,40 @@ test('a JSON line is one line, and tells of a client that left', async (t) => {
     aborted: true,
   });
   assert.ok(Date.parse(time) > 0 && id && ms > 0);
+});
+
+test('close() waits until a slow reader of stdout has every line', async (t) => {
+  const program = `
+    import { app } from 'dewberry';
+    import { serve } from 'dewberry/server';
+    const server = await serve(app, { port: 0, accessLog: true, logLevel: 'silent', grace: 60_000 });
+    for (let count = 0; count < 200; count++) await (await fetch(server.url + '/' + 'a'.repeat(4000))).text();
+    void server.close().then(() => process.exit());
+    setTimeout(() => console.error('still here'), 500);`;
+  const child = spawn(process.execPath, [...TSX, '--input-type=module', '-e', program], { cwd: ROOT });
+  t.after(() => child.kill('SIGKILL'));
+  await Promise.race([once(child.stderr, 'data'), once(child, 'exit')]);
+  assert.equal(
+    Buffer.concat(await child.stdout.toArray())
+      .toString()
+      .split('\n').length - 1,
+    200,
+  );
+});
+
+test('onFinish has the address of a client that has left', async (t) => {
+  const { app } = quietApp();
+  const [entered, finished] = [gate(), gate()];
+  app.get('^$', (req) => {
+    req.onFinish(() => finished.open(req.ip));
+    entered.open();
+    return finished.opened;
+  });
+  const { socket } = await rawSocket(await listen(t, app));
+  socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+  await entered.opened;
+  socket.destroy();
+  assert.equal(await finished.opened, '127.0.0.1');
 });
 
 onBothHosts('the access log is a middleware too', async ({ app, ask }) => {

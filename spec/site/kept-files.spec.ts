@@ -137,6 +137,17 @@ test('a kept file has the headers of the route that sends it, and no others', as
   assert.deepEqual(await said(app.request('/a.txt?whole', { headers: { range: 'bytes=0-0' } })), [200, 'one']);
 });
 
+test("asking for a compressed file by its own name does not change its twin's ETag", async (t) => {
+  const root = folder(t, { 'a.js': 'one', 'a.js.gz': 'packed' });
+  later(t);
+  const { app } = quietApp();
+  app.get('^(.*)$', files(root, { precompressed: true }));
+  const etag = async () => (await app.request('/a.js', { headers: { 'accept-encoding': 'gzip' } })).headers.get('etag');
+  assert.match(await etag(), /-gzip"$/);
+  await app.request('/a.js.gz');
+  assert.match(await etag(), /-gzip"$/);
+});
+
 test('a file that has just been written is not kept', async (t) => {
   const root = folder(t, { 'a.txt': 'one' });
   t.mock.method(Date, 'now', () => statSync(join(root, 'a.txt')).ctimeMs + 2000);

@@ -139,9 +139,12 @@ for (const name of ['Bun', 'Deno']) {
   });
 }
 
-test('Bun takes a request with no Host, and a wrapper around app.fetch gets a promise', async (t) => {
+test('Bun takes a request with no Host, onFinish can still read it, and a wrapper around app.fetch gets a promise', async (t) => {
   const site = `import { app } from 'dewberry';
-    app.get('^(?:up)?$', (req) => req.onFinish(({ status, bytes }) => console.log('ended', status, bytes)) ?? 'é');
+    app.get('^(?:up)?$', (req) => req.onFinish(async ({ status, bytes }) => {
+      await new Promise((resolve) => setTimeout(resolve));
+      console.log('ended', status, bytes, req.ip, req.headers.has('host'));
+    }) ?? 'é');
     app.get('^url$', (req) => req.url.href);`;
   const direct = await running(
     t,
@@ -153,7 +156,7 @@ test('Bun takes a request with no Host, and a wrapper around app.fetch gets a pr
     /^\S+ 200 .*http:\/\/localhost\/url\?a$/s,
   );
   assert.match(await exchangeBytes(direct.port, 'GET /url HTTP/1.0\r\nHost: a/b\r\n\r\n'), /^\S+ 400 /);
-  await until(() => direct.program.output.includes('ended 200 2'));
+  await until(() => direct.program.output.includes('ended 200 2 127.0.0.1 true'));
   const fetch =
     '(request, server) => app.fetch(request, server).then((response) => new Response(response.body, { status: 201 }))';
   const wrapped = await running(
