@@ -105,9 +105,14 @@ function legacyMethod(target: object, key: PropertyKey): Method {
 }
 
 function standardMethod(owner: object, context: ClassMethodDecoratorContext<object, () => unknown>): Method {
-  const { name: key, access } = context;
+  const { name: key } = context;
+  // In Deno and SWC, `access.get` gives the declared method whatever it is asked about, and so misses an override.
+  const access = context.private
+    ? context.access
+    : { has: (holder: object) => key in holder, get: (holder: object): AnyHandler => Reflect.get(holder, key) };
   // A class decorator may have put a function in the class's place that has none of its static methods.
-  const holderOf = (self: object): object => (context.static && !access.has(self) ? (classOf(self) ?? self) : self);
+  const holderOf = (self: object): object =>
+    context.static && access.has?.(self) === false ? (classOf(self) ?? self) : self;
   context.addInitializer(function () {
     const holder = holderOf(this);
     link(holder, owner);

@@ -137,6 +137,26 @@ for (const name of ['Bun', 'Deno']) {
     const files = { 'main.js': main, 'berry-site.js': readFileSync(join(ROOT, 'spec/app/berry-site.js')) };
     await assertBerryAnswers((await running(t, files, HOSTS[name])).ask, 599);
   });
+
+  test(`${name} compiles decorators in its own way, and overrides, wrappers and private methods are still served`, async (t) => {
+    const site = `import { app, get, header } from 'dewberry';
+      const loud = (method) => function (...args) { return method.apply(this, args).toUpperCase(); };
+      class Base {
+        @get('^who$') @header('X-Kind', 'base') who() { return 'base'; }
+        @loud @get('^loud$') static loud() { return 'loud'; }
+        @get('^own$') #own() { return 'own'; }
+        @get('^hidden$') static #hidden() { return this.name; }
+      }
+      app.register(new (class Derived extends Base { who() { return 'derived'; } })());`;
+    const { ask } = await running(
+      t,
+      { 'site.ts': site, 'main.js': `import './site.ts';\n${recipe(name)}` },
+      HOSTS[name],
+    );
+    const bodies = await Promise.all(['/who', '/loud', '/own', '/hidden'].map((path) => textOf(ask(path))));
+    assert.deepEqual(bodies, ['derived', 'LOUD', 'own', 'Base']);
+    assert.equal((await ask('/who')).headers.get('x-kind'), 'base');
+  });
 }
 
 test('Bun takes a request with no Host, onFinish can still read it, and a wrapper around app.fetch gets a promise', async (t) => {
