@@ -6,8 +6,8 @@ import { Reply } from '../http/reply.js';
 
 /** These are about one connection (RFC 9110, 7.6.1), and the upstream's is not this one. */
 const HOP_BY_HOP = ['connection', 'keep-alive', 'proxy-connection', 'te', 'trailer', 'upgrade'];
-/** Every fetch() undoes these, and none of them if it meets another. Only some undo zstd. */
-const ALWAYS_UNDONE = /^(?:(?:(?:x-)?gzip|deflate|br)(?:\s*,\s*|$))+$/;
+/** This runtime's fetch() undoes these, and none of them if it meets another. Only some undo zstd, and Deno no deflate. */
+const ALWAYS_UNDONE = process.versions.deno ? /^(?:gzip|br)$/ : /^(?:(?:(?:x-)?gzip|deflate|br)(?:\s*,\s*|$))+$/;
 
 /** Makes a Reply of a Fetch Response. `own` ties a stream to the request. */
 export function fromResponse(

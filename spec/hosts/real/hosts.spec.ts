@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { gzipSync } from 'node:zlib';
+import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 import { assertBerryAnswers } from '../../support/berry-cases.js';
 import {
   asForm,
@@ -136,6 +136,21 @@ for (const name of ['Bun', 'Deno']) {
       berrySite(dewberry, app);\n${recipe(name)}`;
     const files = { 'main.js': main, 'berry-site.js': readFileSync(join(ROOT, 'spec/app/berry-site.js')) };
     await assertBerryAnswers((await running(t, files, HOSTS[name])).ask, 599);
+  });
+
+  test(`${name} relays a fetch in each coding, whichever of them its own fetch undoes`, async (t) => {
+    const text = 'A text that is long enough to be told from a coding';
+    const packers = { gzip: gzipSync, 'x-gzip': gzipSync, deflate: deflateSync, br: brotliCompressSync };
+    const port = await listen(t, ({ url }, res) =>
+      res.setHeader('content-encoding', url.slice(1)).end(packers[url.slice(1)](text)),
+    );
+    const site = `import { get } from 'dewberry'; get('^via/(.+)$', (req, to) => fetch('http://127.0.0.1:${port}/' + to));`;
+    const { ask } = await running(t, { 'main.js': `${site}\n${recipe(name)}` }, HOSTS[name]);
+    for (const coding of Object.keys(packers)) {
+      const response = await ask(`/via/${coding}`);
+      const expected = packers[response.headers.get('content-encoding')]?.(text) ?? Buffer.from(text);
+      assert.deepEqual(Buffer.from(await response.arrayBuffer()), expected, coding);
+    }
   });
 
   test(`${name} compiles decorators in its own way, and overrides, wrappers and private methods are still served`, async (t) => {
