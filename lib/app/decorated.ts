@@ -58,6 +58,7 @@ export function decoratedHandler([target, context, descriptor]: unknown[]): Deco
   const members = entryIn(method.isStatic ? ledger.statics : ledger.methods, owner, () => new Map());
   const layer: Layer = members.get(method.key) ?? new Layer();
   members.set(method.key, layer);
+  layer.isStatic = method.isStatic;
   const earlier = ledger.functions.get(handler);
   if (earlier && earlier !== layer) layer.absorb(earlier);
   ledger.functions.set(handler, layer);
@@ -111,12 +112,18 @@ function standardMethod(owner: object, context: ClassMethodDecoratorContext<obje
     ? context.access
     : { has: (holder: object) => key in holder, get: (holder: object): AnyHandler => Reflect.get(holder, key) };
   // A class decorator may have put a function in the class's place that has none of its static methods.
+  // The older form of the standard, which SWC may still emit, has no `has`.
   const holderOf = (self: object): object =>
     context.static && access.has?.(self) === false ? (classOf(self) ?? self) : self;
+  let isFirst = true;
   context.addInitializer(function () {
     const holder = holderOf(this);
     link(holder, owner);
-    settle(access.get(holder), { holder, key });
+    const place = (): void => settle(access.get(holder), { holder, key });
+    // esbuild runs this before the instance has its private methods. All instances share them, so one will do.
+    if (!context.private) place();
+    else if (isFirst) ledger.deferred.push(place);
+    isFirst = false;
   });
   return {
     key,

@@ -7,6 +7,8 @@ export class Layer {
   readonly uses: Use[] = [];
   reachesRoute = false;
   reachesHookOrPage = false;
+  /** Whether it is a static method's. */
+  isStatic = false;
 
   /** `subject` names the place, for a warning. Without it, none is given. */
   add(effect: Effect, subject: string | undefined, written: number = ++ledger.revision): void {
@@ -138,5 +140,6 @@ function strayWarning({ effect, layer }: Use, subject: string): string | undefin
   const cure = layer.reachesHookOrPage
     ? 'It has no effect on a hook or an error page'
     : `If a wrapper or bind() hides the function, give the modifier to the route: get(pattern, ${effect.name.replace('()', '(...)')}, handler)`;
-  return `${effect.name} on ${subject} reaches no route. ${cure}`;
+  const also = layer.isStatic && !layer.reachesHookOrPage ? 'An override does not take over a static route. ' : '';
+  return `${effect.name} on ${subject} reaches no route. ${also}${cure}`;
 }

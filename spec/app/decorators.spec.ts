@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { get, header, limits, app as moduleApp, named, status, timeout } from 'dewberry';
+import { get, guard, header, limits, app as moduleApp, named, status, timeout } from 'dewberry';
 import { quietApp, said, statusOf, textOf } from '../support/hosts.js';
 
 test('the exported decorators register on the module-level app', async () => {
@@ -79,6 +79,49 @@ test('instance methods are served after register, with their instance and its ov
   assert.equal(await textOf(app.request('/who')), 'derived');
   assert.deepEqual(logs, []);
   assert.throws(() => app.register({}), /found no such method/);
+});
+
+test("a private method is served too, behind its class's guard, also where it is handed to a route", async () => {
+  const { app, logs } = quietApp();
+  @guard((req) => req.headers.has('x-key'))
+  class Vault {
+    constructor() {
+      app.get('^again$', this.#word);
+    }
+    @app.get('^word$')
+    #word() {
+      return 'instance';
+    }
+    @app.get('^name$')
+    // biome-ignore lint/correctness/noUnusedPrivateClassMembers: the decorator uses it
+    static #name() {
+      return 'static';
+    }
+  }
+  app.register(new Vault());
+  for (const [path, text] of Object.entries({ '/word': 'instance', '/again': 'instance', '/name': 'static' })) {
+    assert.equal(await textOf(app.request(path, { headers: { 'x-key': '1' } })), text);
+    assert.equal(await statusOf(app.request(path)), 403, path);
+  }
+  assert.deepEqual(logs, []);
+});
+
+test('a guard on the override of a static route is told that the route stays with the base', async () => {
+  const { app, logs } = quietApp();
+  class Base {
+    @app.get('^page$')
+    static page() {
+      return 'base';
+    }
+  }
+  class Derived extends Base {
+    @guard(() => false)
+    static page() {
+      return 'derived';
+    }
+  }
+  assert.deepEqual([await textOf(app.request('/page')), Derived.page === Base.page], ['base', false]);
+  assert.match(logs.join(), /reaches no route\. An override does not take over a static route/);
 });
 
 test('forgetting register gives one warning that names the methods', async () => {

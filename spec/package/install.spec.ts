@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
@@ -41,6 +41,16 @@ test('the packed package, installed outside the checkout', async (t) => {
 
   await t.test('passes publint', async () => {
     assert.match(await succeed(bin('publint'), ['--strict', tarball]), /All good/);
+  });
+
+  await t.test('has every file that its manual links to', () => {
+    const home = join(cwd, 'node_modules/dewberry');
+    const missing = ['README.md', ...readdirSync(join(home, 'docs')).map((name) => `docs/${name}`)].flatMap((page) =>
+      [...read(page).matchAll(/\]\(([\w./-]+\.\w+)[#)]/g)]
+        .map(([, path]) => join(home, page, '..', path))
+        .filter((path) => !existsSync(path)),
+    );
+    assert.deepEqual(missing, []);
   });
 
   await t.test("gives berry's answers", async (t) => {

@@ -15,6 +15,7 @@ export function copySources(to) {
     '.gitignore',
     'lib',
     'docs',
+    'examples',
   ]) {
     cpSync(join(ROOT, name), join(to, name), { recursive: true });
   }
