@@ -11,7 +11,8 @@ import { writePublic } from './site.js';
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 
 export const ROUNDS = Number(process.env.ROUNDS ?? 5);
-const SECONDS = Number(process.env.SECONDS_EACH ?? 4);
+const STARTS = Number(process.env.STARTS ?? 4);
+const SECONDS = Number(process.env.SECONDS_EACH ?? 2);
 
 export const SERVERS = {
   bare: 'bare.js',
@@ -120,15 +121,30 @@ async function load({ file, url, cookie }, { path, type = '', body = '', answer 
 }
 
 /**
- * Loads all the servers at once. Gives for each the medians of its requests per CPU second, and of that as a ratio
- * to the first server's in the same round, and its resident memory at the end.
+ * Loads all the servers at once. Gives for each its requests per CPU second, that as a ratio to the first server's in
+ * the same round, and its resident memory after the rounds: the median within a heat, and the mean of the heats.
  */
 export async function race(entrants, request) {
+  const heats = [];
+  // Two processes of one program differ by some per cent, and the last to start gains up to a tenth on the first.
+  for (let start = 0; start < STARTS; start++) heats.push(await runHeat(entrants, request, start % 2 === 1));
+  const mean = (figure) => heats.reduce((product, heat) => product * figure(heat), 1) ** (1 / heats.length);
+  return entrants.map((_, index) => ({
+    rate: mean(({ rounds }) => median(rounds.map((rates) => rates[index]))),
+    speed: mean(({ rounds }) => median(rounds.map((rates) => rates[index] / rates[0]))),
+    rss: mean(({ memory }) => memory[index]),
+    memory: mean(({ memory }) => memory[index] / memory[0]),
+  }));
+}
+
+/** Runs the rounds on new processes. */
+async function runHeat(entrants, request, isReversed) {
+  const inTurn = (list) => (isReversed ? list.toReversed() : list);
   const servers = [];
-  const all = (work) => Promise.all(servers.map(work));
+  const all = async (work) => inTurn(await Promise.all(servers.map(work)));
   try {
     // Each warms up alone: on a shared core, it would still be compiling when the rounds begin.
-    for (const entrant of entrants) {
+    for (const entrant of inTurn(entrants)) {
       servers.push(await startServer(...entrant));
       await checkAnswer(servers.at(-1), request);
       await load(servers.at(-1), request, SECONDS);
@@ -141,12 +157,7 @@ export async function race(entrants, request) {
       const after = await all((server) => server.usage());
       rounds.push(after.map(({ seconds }, index) => counts[index] / (seconds - before[index].seconds)));
     }
-    return (await all((server) => server.usage())).map(({ rss }, index, [first]) => ({
-      rate: median(rounds.map((rates) => rates[index])),
-      speed: median(rounds.map((rates) => rates[index] / rates[0])),
-      rss,
-      memory: rss / first.rss,
-    }));
+    return { rounds, memory: (await all((server) => server.usage())).map(({ rss }) => rss) };
   } finally {
     await all((server) => server.stop());
   }
