@@ -170,7 +170,7 @@ export class NodeExchange extends Exchange {
       return;
     }
     res.on('close', closed);
-    if (this.#isAdapted) {
+    if (this.#isAdapted()) {
       const finished = (): void => this.finish(res.statusCode, false);
       if (res.writableEnded) finished();
       else res.on('finish', finished);
@@ -183,7 +183,7 @@ export class NodeExchange extends Exchange {
   }
 
   /** An adapter, as for a Lambda, has no connection: nothing closes, and there is nothing to cut. */
-  get #isAdapted(): boolean {
+  #isAdapted(): boolean {
     // serverless-http gives its request a real stream, and only its response a stand-in.
     return !((this.res.socket ?? this.req.socket) instanceof Duplex) && this.req.stream === undefined;
   }
@@ -212,11 +212,11 @@ export class NodeExchange extends Exchange {
         return;
       }
       if (!this.countedBelow) this.sent = size;
-      if (this.#isUntouched && !this.#isAhead && sendAtOnce(res, reply, payload ?? '')) return;
+      if (this.#isUntouched() && !this.#isAhead() && sendAtOnce(res, reply, payload ?? '')) return;
       this.#writeHead(reply);
       // Node sends the head in the encoding of a string that follows it. Latin-1 is right for both, if that is ASCII.
       const last = typeof payload === 'string' && payload.length !== size ? Buffer.from(payload) : (payload ?? '');
-      if (this.#isAhead) this.#linger(last, true);
+      if (this.#isAhead()) this.#linger(last, true);
       else res.end(last, 'latin1');
     } catch (failure) {
       this.cut('its reply could not be written', failure);
@@ -247,12 +247,12 @@ export class NodeExchange extends Exchange {
   }
 
   /** Whether the request's body is still to come. */
-  get #isAhead(): boolean {
-    return this.#hasBody && !this.req.complete && !this.#isAdapted;
+  #isAhead(): boolean {
+    return this.#hasBody && !this.req.complete && !this.#isAdapted();
   }
 
-  /** Whether the response is Node's own, with nothing set or patched by a host or by middleware. */
-  get #isUntouched(): boolean {
+  /** Whether the response is Node's own, with nothing set or patched. It is no getter, as V8 is slow to call a private one. */
+  #isUntouched(): boolean {
     const { res } = this;
     const isNodes =
       res.writeHead === writeHead && res.write === write && res.end === end && res.socket instanceof Socket;
@@ -263,7 +263,7 @@ export class NodeExchange extends Exchange {
     const { res } = this;
     const http2 = this.req.httpVersionMajor === 2;
     if (statusText !== undefined && !http2) res.statusMessage = statusText;
-    if (!byName && this.#isUntouched) {
+    if (!byName && this.#isUntouched()) {
       res.writeHead(status, headers.list);
       return;
     }
@@ -294,14 +294,14 @@ export class NodeExchange extends Exchange {
           if (!this.countedBelow) this.sent += slice.length;
           const taken: boolean | undefined = res.write(Buffer.from(slice.buffer, slice.byteOffset, slice.length));
           // A wrapper's write may give nothing. An adapter takes all at once, and would never say `drain`.
-          const isFull = !this.#isAdapted && (taken === undefined ? res.writableNeedDrain : !taken);
+          const isFull = !this.#isAdapted() && (taken === undefined ? res.writableNeedDrain : !taken);
           if (isLive) res.flush?.();
           if (isFull) await new Promise<void>((resolve) => (wake = resolve));
         }
         if (this.outcome) return;
       }
       if (this.outcome) return;
-      if (this.#isAhead) this.#linger('', false);
+      if (this.#isAhead()) this.#linger('', false);
       else res.end();
     } catch (failure) {
       if (!this.outcome) this.cut('its streamed reply failed', failure);
@@ -341,9 +341,9 @@ export class NodeExchange extends Exchange {
   cut(what: string, failure: unknown): void {
     this.scope.report(what, failure);
     const { req, res } = this;
-    if (this.#isAdapted && res.listenerCount('error') > 0) res.emit('error', new Error(what, { cause: failure }));
+    if (this.#isAdapted() && res.listenerCount('error') > 0) res.emit('error', new Error(what, { cause: failure }));
     else res.destroy(req.httpVersionMajor === 2 ? new Error(what) : undefined);
-    if (this.#isAdapted) this.finish(res.statusCode, true);
+    if (this.#isAdapted()) this.finish(res.statusCode, true);
   }
 }
 

@@ -111,6 +111,7 @@ export class HeaderMap implements Iterable<[string, string]> {
     const { list } = this;
     if (list.length === 0) this.list = [key, value];
     else if (list.length === 2) this.list = [list[0] ?? '', list[1] ?? '', key, value];
+    else if (list.length === 4) this.list = [list[0] ?? '', list[1] ?? '', list[2] ?? '', list[3] ?? '', key, value];
     else list.push(key, value);
   }
 

@@ -29,7 +29,7 @@ export interface Service {
 }
 
 /** How long a busy server gathers lines of its access log, if it will hear of the signal that ends it. */
-const LOG_GAP_MS = 20;
+const LOG_GAP_MS = 100;
 
 const STARTED = channel('dewberry.request.start');
 const FINISHED = channel('dewberry.request.finish');

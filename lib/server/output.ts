@@ -18,6 +18,7 @@ export class Batches<Item> {
   readonly #gap: number;
   #pending: Item[] = [];
   #flushed = Number.NEGATIVE_INFINITY;
+  #timer: NodeJS.Timeout | undefined;
 
   /** An item goes out in this turn of the event loop, unless the last batch went less than `gap` ms ago. */
   constructor(write: (items: Item[]) => void, gap: number) {
@@ -30,7 +31,7 @@ export class Batches<Item> {
   add(item: Item): void {
     if (this.#pending.length === 0) {
       const wait = this.#flushed + this.#gap - performance.now();
-      if (wait > 0) setTimeout(() => this.flush(), wait).unref();
+      if (wait > 0) this.#timer = setTimeout(() => this.flush(), wait).unref();
       else setImmediate(() => this.flush());
       unflushed.add(this);
     }
@@ -40,6 +41,7 @@ export class Batches<Item> {
   flush(): void {
     const items = this.#pending;
     if (items.length === 0) return;
+    clearTimeout(this.#timer);
     this.#pending = [];
     this.#flushed = performance.now();
     unflushed.delete(this);
