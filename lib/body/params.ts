@@ -10,6 +10,8 @@ export interface Params {
   [name: string]: Param | undefined;
 }
 
+const CLOSING_BRACKET = 93;
+
 export function emptyParams(): Params {
   return Object.create(null);
 }
@@ -21,6 +23,10 @@ function emptyGroup(): Params {
 
 /** Puts a field in its place: a repeated name makes an array, `a[b]` nests and `a[]` appends. */
 export function addField(params: Params, name: string, value: string | File, limits: Limits): void {
+  if (name.charCodeAt(name.length - 1) !== CLOSING_BRACKET && params[name] === undefined) {
+    params[name] = value;
+    return;
+  }
   const keys = keysOf(name, limits);
   let holder = params;
   for (let index = 0; index < keys.length; index++) {
@@ -93,20 +99,17 @@ function splitBrackets(name: string): string[] {
 /** Reads URL-encoded text, in which each character stands for one byte. */
 export function parseFields(text: string, limits: Limits, encoding = 'utf-8'): Params {
   const params = emptyParams();
-  const escapeFree = encoding === 'utf-8' && !/[%\x80-\xff]/.test(text);
   let count = 0;
   for (let start = 0, end = 0; start < text.length; start = end + 1) {
     end = text.indexOf('&', start);
     if (end < 0) end = text.length;
     if (end === start) continue;
     if (++count > limits.fields) throw overLimit('fields', limits);
-    let field = text.slice(start, end);
-    if (field.includes('+')) field = field.replaceAll('+', ' ');
+    const field = text.slice(start, end);
     const equals = field.indexOf('=');
     const name = equals < 0 ? field : field.slice(0, equals);
     const value = equals < 0 ? '' : field.slice(equals + 1);
-    if (escapeFree) addField(params, name, value, limits);
-    else addField(params, decodeField(name, name, encoding), decodeField(value, name, encoding), limits);
+    addField(params, decodeField(name, name, encoding), decodeField(value, name, encoding), limits);
   }
   return params;
 }
@@ -118,7 +121,10 @@ export function parseForm(bytes: Buffer, contentType: string | undefined, limits
 }
 
 /** A `%` that starts no escape stays as it is, as in the URL Standard. */
-function decodeField(text: string, name: string, encoding: string): string {
+function decodeField(given: string, name: string, encoding: string): string {
+  const plain = encoding === 'utf-8' && given.length <= 64 ? decodeAscii(given) : undefined;
+  if (plain !== undefined) return plain;
+  const text = given.replaceAll('+', ' ');
   if (encoding === 'utf-8' && !/[\x80-\xff]/.test(text)) {
     try {
       return text.includes('%') ? decodeURIComponent(text) : text;
@@ -126,7 +132,32 @@ function decodeField(text: string, name: string, encoding: string): string {
       // Either a stray percent sign or bad UTF-8, which the slow way tells apart.
     }
   }
-  return decode(unescaped(text), encoding, `The field ${quote(name)}`);
+  return decode(unescaped(text), encoding, `The field ${quote(name.replaceAll('+', ' '))}`);
+}
+
+/** Equals `decodeField` where text stands for ASCII. For short text, this loop is quicker than the calls that it spares. */
+function decodeAscii(text: string): string | undefined {
+  let decoded = '';
+  let from = 0;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code > 127) return undefined;
+    const isEscape = code === 37;
+    if (!isEscape && code !== 43) continue;
+    const byte = isEscape ? hexAt(text, at + 1) * 16 + hexAt(text, at + 2) : 32;
+    if (byte > 127) return undefined;
+    decoded += text.slice(from, at) + String.fromCharCode(byte);
+    if (isEscape) at += 2;
+    from = at + 1;
+  }
+  return from === 0 ? text : decoded + text.slice(from);
+}
+
+/** What is no digit counts as more than any byte. */
+function hexAt(text: string, at: number): number {
+  const code = at < text.length ? text.charCodeAt(at) : 0;
+  if (code >= 48 && code <= 57) return code - 48;
+  return (code | 32) >= 97 && (code | 32) <= 102 ? (code | 32) - 87 : 256;
 }
 
 /** The bytes that percent-encoded text stands for. */

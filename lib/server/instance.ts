@@ -50,11 +50,12 @@ export async function startInstance(
   const forward = trustProxy || urlScheme || urlPrefix ? forwarder(trustProxy ?? 0, settings) : undefined;
   const idle = new IdleClock(Math.min(settings.keepAliveTimeout / 4 || 1000, 1000));
   const ServedExchange = servedExchange(app, traffic, requestId);
+  const { dispatch } = app.host;
   const begin = (exchange: Exchange): void => {
     forward?.(exchange);
     if (log) exchange.direct(); // A socket forgets its address when it closes.
     if (observe) measure(exchange, observe);
-    app.host.dispatch(exchange, STARTED.hasSubscribers || FINISHED.hasSubscribers ? publish : undefined);
+    dispatch(exchange, STARTED.hasSubscribers || FINISHED.hasSubscribers ? publish : undefined);
   };
 
   const serve = (req: http.IncomingMessage, res: http.ServerResponse, isExpecting = false): void => {

@@ -122,6 +122,36 @@ test('any text, once encoded, is the capture and the field that the handler gets
   );
 });
 
+test('a short field and a long one are unescaped as URLSearchParams does it', async () => {
+  const { app } = quietApp();
+  app.post('^$', (req) => [req.param('short'), req.param('long')]);
+  const pieces = [
+    '%',
+    '%0',
+    '%2',
+    '%7',
+    '+',
+    '%2B',
+    '%25',
+    '%C3%A9',
+    '%/',
+    '%:',
+    '%@',
+    '%`',
+    '%g',
+    '%G',
+    ...'/:@`gG07',
+  ];
+  await fc.assert(
+    fc.asyncProperty(textOver([...pieces, '%0a', '%4F', '%7f', '%2A', '%39'], 8), async (text) => {
+      const body = `short=${text}&long=${text}${'-'.repeat(64)}`;
+      const response = await app.request('/', sending('application/x-www-form-urlencoded', body));
+      assert.deepEqual(await response.json(), [...new URLSearchParams(body).values()]);
+    }),
+    runs(1000),
+  );
+});
+
 const FIELDS = [
   'a',
   'b',
