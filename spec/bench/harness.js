@@ -11,7 +11,7 @@ import { writePublic } from './site.js';
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 
 export const ROUNDS = Number(process.env.ROUNDS ?? 5);
-const STARTS = Number(process.env.STARTS ?? 4);
+const STARTS = Number(process.env.STARTS ?? 2);
 const SECONDS = Number(process.env.SECONDS_EACH ?? 2);
 
 export const SERVERS = {
@@ -49,8 +49,10 @@ export function requireTools() {
 
 /** Starts a server on core 0. */
 export async function startServer(file, ...args) {
-  const runtime = file === BUN_SERVERS ? here('peers/node_modules/.bin/bun') : process.execPath;
-  const child = spawn('taskset', ['-c', '0', runtime, here(file), ...args], {
+  // V8 shrinks the heap of a process that idles while the others warm up, which then runs slower than they do.
+  const runtime =
+    file === BUN_SERVERS ? [here('peers/node_modules/.bin/bun')] : [process.execPath, '--no-memory-reducer'];
+  const child = spawn('taskset', ['-c', '0', ...runtime, here(file), ...args], {
     cwd,
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     env: { ...process.env, NODE_ENV: 'production' },
@@ -126,7 +128,7 @@ async function load({ file, url, cookie }, { path, type = '', body = '', answer 
  */
 export async function race(entrants, request) {
   const heats = [];
-  // Two processes of one program differ by some per cent, and the last to start gains up to a tenth on the first.
+  // Two processes of one program differ by some per cent, and so do the first to be loaded and the last.
   for (let start = 0; start < STARTS; start++) heats.push(await runHeat(entrants, request, start % 2 === 1));
   const mean = (figure) => heats.reduce((product, heat) => product * figure(heat), 1) ** (1 / heats.length);
   return entrants.map((_, index) => ({
