@@ -107,7 +107,7 @@ function legacyMethod(target: object, key: PropertyKey): Method {
 
 function standardMethod(owner: object, context: ClassMethodDecoratorContext<object, () => unknown>): Method {
   const { name: key } = context;
-  // In Deno and SWC, `access.get` gives the declared method whatever it is asked about, and so misses an override.
+  // In Deno, `access.get` gives the declared method whatever it is asked about, and so misses an override.
   const access = context.private
     ? context.access
     : { has: (holder: object) => key in holder, get: (holder: object): AnyHandler => Reflect.get(holder, key) };
